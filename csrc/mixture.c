@@ -1,0 +1,52 @@
+#include "mixture.h"
+
+#include "linalg.h"
+#include "vector.h"
+
+/* A term this far below the largest cannot change a sum of doubles. */
+static const double NEGLIGIBLE = -40;
+
+void mh_distances(const mh_mixture *m, const double *x, double *scratch, double *distances) {
+    long packed = mh_packed_size(m->dim);
+    for (long k = 0; k < m->size; k++) {
+        mh_displacement(m->dim, m->period, x, m->centres + k * m->dim, scratch);
+        distances[k] = mh_vector.packed_norm(m->dim, m->whiteners + k * packed, scratch);
+    }
+}
+
+double mh_log_mixture(const mh_mixture *m, const double *distances, double beta, int *leader) {
+    double top = -INFINITY, sum = 0;
+    *leader = 0;
+    for (int k = 0; k < m->size; k++) {
+        double term = mh_log_component(m, k, beta * distances[k]), gap = term - top;
+        if (gap > 0) {
+            sum = -gap > NEGLIGIBLE ? sum * exp(-gap) + 1 : 1;
+            top = term;
+            *leader = k;
+        } else if (gap > NEGLIGIBLE) {
+            sum += exp(gap);
+        }
+    }
+    return top + log(sum);
+}
+
+double mh_component_step(const mh_mixture *m, int k, mh_stream *stream, double scale, double *step) {
+    double norm = 0;
+    for (int i = 0; i < m->dim; i++) {
+        step[i] = mh_normal(stream);
+        norm += step[i] * step[i];
+    }
+    mh_lower_multiply(m->dim, m->factors + (long)k * m->dim * m->dim, scale, step);
+    return norm;
+}
+
+int mh_mixture_draw(const mh_mixture *m, mh_stream *stream, double *x) {
+    double u = mh_uniform(stream);
+    int k = 0;
+    while (k < m->size - 1 && u > m->cumulative[k]) k++;
+    double half = 0.5 * m->dof[k];
+    mh_component_step(m, k, stream, isinf(half) ? 1 : sqrt(half / mh_gamma(stream, half)), x);
+    int usable = mh_within_half_period(m->dim, m->period, x);
+    for (int i = 0; i < m->dim; i++) x[i] += m->centres[(long)k * m->dim + i];
+    return usable;
+}

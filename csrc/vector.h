@@ -1,0 +1,64 @@
+/* The loops that gain from wide registers, with the instruction set chosen at run time. */
+#ifndef MH_VECTOR_H
+#define MH_VECTOR_H
+
+#include "random.h"
+
+/* Points are padded with zeros to a multiple of this many coordinates. */
+#define MH_LANES 8
+
+typedef struct {
+    const char *name;
+    /* y = x + scale * width * (factor z), z standard normal. The factor is lower triangular and
+       packed: for each block of MH_LANES rows, its columns in turn, up to the block's last row.
+       A null factor is the identity. z is scratch, zero beyond dim rounded up to even. */
+    void (*walk)(mh_stream *stream, int dim, const float *factor, const double *width, double scale,
+                 const double *x, double *y, float *z);
+    /* Whether lower <= x <= upper in all `padded` coordinates. False for NaN. */
+    int (*inside)(int padded, const double *x, const double *lower, const double *upper);
+    /* |matrix v|^2 for a lower triangular matrix, packed like the factor above. */
+    double (*packed_norm)(int dim, const double *matrix, const double *v);
+    /* The nearest of k centres, stored by coordinate as (dim, k rounded up to MH_LANES). */
+    int (*nearest)(int dim, int k, const double *centres, const double *x, double *distance);
+} mh_vector_loops;
+
+extern mh_vector_loops mh_vector;
+
+/* Picks the widest loops that the processor runs, unless MODEHOP_PORTABLE is set. */
+void mh_vector_init(void);
+
+static inline int mh_padded(int n) { return (n + MH_LANES - 1) / MH_LANES * MH_LANES; }
+
+static inline long mh_packed_size(int dim) {
+    long blocks = mh_padded(dim) / MH_LANES;
+    return blocks * (blocks + 1) / 2 * MH_LANES * MH_LANES;
+}
+
+/* Below this many coordinates, padding costs more than wide registers save. */
+#define MH_FEW 4
+
+static inline void mh_walk(mh_stream *stream, int dim, const float *factor, const double *width,
+                           double scale, const double *x, double *y, float *z) {
+    if (dim > MH_FEW || !factor) {
+        mh_vector.walk(stream, dim, factor, width, scale, x, y, z);
+        return;
+    }
+    float sum[MH_FEW] = {0};
+    for (int j = 0; j < dim; j += 2) {
+        uint64_t bits = mh_bits(stream);
+        float first = mh_short_normal(stream, (uint32_t)bits);
+        float second = mh_short_normal(stream, (uint32_t)(bits >> 32));
+        const float *column = factor + j * MH_LANES;
+        for (int i = 0; i < MH_FEW; i++) sum[i] += column[i] * first + column[MH_LANES + i] * second;
+    }
+    for (int i = 0; i < MH_FEW; i++) y[i] = x[i] + scale * width[i] * sum[i];
+}
+
+static inline int mh_inside(int dim, const double *x, const double *lower, const double *upper) {
+    if (dim > MH_FEW) return mh_vector.inside(mh_padded(dim), x, lower, upper);
+    int inside = 1;
+    for (int i = 0; i < dim; i++) inside &= (x[i] >= lower[i]) & (x[i] <= upper[i]);
+    return inside;
+}
+
+#endif

@@ -1,0 +1,69 @@
+/* Included once for each instruction set, with NAMED and TARGET defined. Sums keep one
+   accumulator for each lane, so that they vectorise with no reassociation. */
+
+TARGET static void NAMED(walk)(mh_stream *stream, int dim, const float *restrict factor,
+                               const double *restrict width, double scale, const double *restrict x,
+                               double *restrict y, float *restrict z) {
+    mh_short_normals(stream, dim, z);
+    if (!factor) {
+        for (int i = 0; i < dim; i++) y[i] = x[i] + scale * width[i] * z[i];
+        return;
+    }
+    for (int row = 0; row < dim; row += MH_LANES) {
+        float sum[4][MH_LANES] = {{0}};
+        int columns = row + MH_LANES < dim ? row + MH_LANES : dim;
+        for (int j = 0; j < columns; j += 4)
+            for (int u = 0; u < 4; u++)
+                EACH_LANE(i) sum[u][i] += factor[(j + u) * MH_LANES + i] * z[j + u];
+        EACH_LANE(i) {
+            float step = (sum[0][i] + sum[1][i]) + (sum[2][i] + sum[3][i]);
+            y[row + i] = x[row + i] + scale * width[row + i] * step;
+        }
+        factor += (row + MH_LANES) * MH_LANES;
+    }
+}
+
+TARGET static int NAMED(inside)(int padded, const double *x, const double *lower, const double *upper) {
+    int64_t outside = 0;
+    for (int i = 0; i < padded; i++) outside |= (x[i] >= lower[i]) & (x[i] <= upper[i]) ? 0 : 1;
+    return !outside;
+}
+
+TARGET static double NAMED(packed_norm)(int dim, const double *restrict matrix, const double *restrict v) {
+    double squares[MH_LANES] = {0};
+    for (int row = 0; row < dim; row += MH_LANES) {
+        double sum[MH_LANES] = {0};
+        int columns = row + MH_LANES < dim ? row + MH_LANES : dim;
+        for (int j = 0; j < columns; j++) EACH_LANE(i) sum[i] += matrix[j * MH_LANES + i] * v[j];
+        EACH_LANE(i) squares[i] += sum[i] * sum[i];
+        matrix += (row + MH_LANES) * MH_LANES;
+    }
+    return ((squares[0] + squares[4]) + (squares[1] + squares[5])) +
+           ((squares[2] + squares[6]) + (squares[3] + squares[7]));
+}
+
+TARGET static int NAMED(nearest)(int dim, int k, const double *restrict centres,
+                                 const double *restrict x, double *distance) {
+    int padded = mh_padded(k), best = 0;
+    double least = INFINITY;
+    for (int first = 0; first < k; first += MH_LANES) {
+        double sum[MH_LANES] = {0};
+        for (int j = 0; j < dim; j++) EACH_LANE(i) {
+            double gap = centres[j * padded + first + i] - x[j];
+            sum[i] += gap * gap;
+        }
+        for (int i = 0; i < MH_LANES && first + i < k; i++) {
+            best = sum[i] < least ? first + i : best;
+            least = sum[i] < least ? sum[i] : least;
+        }
+    }
+    *distance = least;
+    return best;
+}
+
+static const mh_vector_loops NAMED(loops) = {LABEL, NAMED(walk), NAMED(inside), NAMED(packed_norm),
+                                             NAMED(nearest)};
+
+#undef NAMED
+#undef TARGET
+#undef LABEL

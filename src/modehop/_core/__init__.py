@@ -1,0 +1,1 @@
+"""Typed loops over plain state structs. Nothing here is public."""

@@ -1,0 +1,103 @@
+"""Densities and draws of a mixture, given as the arrays of ``Mixture.arrays``."""
+
+from libc.math cimport NAN
+from libc.stdint cimport int64_t
+
+from .arrays cimport address, doubles
+from .native cimport (mh_distances, mh_exponential, mh_log_mixture, mh_mixture_draw,
+                      mh_packed_size, mh_random_init, mh_stream, mh_vector_init)
+
+import numpy as np
+
+mh_random_init()
+mh_vector_init()
+
+
+cdef int bind_mixture(mh_mixture *mixture, dict arrays) except -1:
+    cdef Py_ssize_t size, dim
+    size, dim = arrays["centres"].shape
+    mixture.size, mixture.dim = size, dim
+    mixture.period = doubles(arrays["period"], dim) if arrays["period"].any() else NULL
+    mixture.centres = doubles(arrays["centres"], size * dim)
+    mixture.factors = doubles(arrays["factors"], size * dim * dim)
+    mixture.whiteners = doubles(arrays["whiteners"], size * mh_packed_size(dim))
+    mixture.dof = doubles(arrays["dof"], size)
+    mixture.heights = doubles(arrays["heights"], size)
+    mixture.log_dets = doubles(arrays["log_dets"], size)
+    mixture.cumulative = doubles(arrays["cumulative"], size)
+    return 0
+
+
+def distances(dict arrays, points):
+    """Squared Mahalanobis distances, as (point, component)."""
+    cdef mh_mixture m
+    bind_mixture(&m, arrays)
+    points = np.ascontiguousarray(points)
+    cdef Py_ssize_t i, n = len(points)
+    out, scratch = np.empty((n, m.size)), np.empty(m.dim)
+    cdef double *x = doubles(points, n * m.dim)
+    cdef double *result = doubles(out, n * m.size)
+    cdef double *work = doubles(scratch, m.dim)
+    with nogil:
+        for i in range(n):
+            mh_distances(&m, x + i * m.dim, work, result + i * m.size)
+    return out
+
+
+def log_density(dict arrays, points):
+    """The log density at each point, and the component that leads there."""
+    cdef mh_mixture m
+    bind_mixture(&m, arrays)
+    points = np.ascontiguousarray(points)
+    cdef Py_ssize_t i, n = len(points)
+    out, leaders, scratch = np.empty(n), np.empty(n, np.intc), np.empty(m.dim + m.size)
+    cdef double *x = doubles(points, n * m.dim)
+    cdef double *result = doubles(out, n)
+    cdef double *work = doubles(scratch, m.dim + m.size)
+    cdef int *leader = <int *>address(leaders, "intc", n)
+    with nogil:
+        for i in range(n):
+            mh_distances(&m, x + i * m.dim, work, work + m.dim)
+            result[i] = mh_log_mixture(&m, work + m.dim, 1, leader + i)
+    return out, leaders
+
+
+def draw(dict arrays, streams, Py_ssize_t n):
+    """n points from each stream, each with an exponential variate for its acceptance test.
+
+    A point more than half a period from its centre comes back as NaN, outside every bound.
+    """
+    cdef mh_mixture m
+    bind_mixture(&m, arrays)
+    cdef Py_ssize_t i, count = len(streams)
+    points, variates = np.empty((count, n, m.dim)), np.empty((count, n))
+    cdef mh_stream *stream = <mh_stream *>address(streams, "uint64", 4 * count)
+    cdef double *x = doubles(points, points.size)
+    cdef double *exponential = doubles(variates, count * n)
+    with nogil:
+        for i in range(count * n):
+            if not mh_mixture_draw(&m, stream + i // n, x + i * m.dim):
+                x[i * m.dim] = NAN
+            exponential[i] = mh_exponential(stream + i // n)
+    return points, variates
+
+
+def independence_chain(log_weights, variates):
+    """Run independence Metropolis along each row, which starts with the current state.
+
+    Returns the column that each chain holds after each of its proposals.
+    """
+    cdef Py_ssize_t c, i, held, chains, n
+    chains, n = variates.shape
+    out = np.empty((chains, n), np.int64)
+    cdef double *weights = doubles(log_weights, chains * (n + 1))
+    cdef double *exponential = doubles(variates, chains * n)
+    cdef int64_t *column = <int64_t *>address(out, "int64", chains * n)
+    for c in range(chains):
+        held = 0
+        for i in range(n):
+            if exponential[c * n + i] >= weights[held] - weights[i + 1]:
+                held = i + 1
+            column[c * n + i] = held
+        weights += n + 1
+    return out

@@ -1,0 +1,223 @@
+"""One Metropolis-Hastings step for a list of slots: propose, evaluate the batch, accept."""
+
+from libc.math cimport INFINITY, exp, pow, sqrt
+from libc.string cimport memcpy
+
+from .density cimport Density
+from .hooks cimport custom_move
+from .native cimport (mh_component_step, mh_displacement, mh_distances, mh_exponential, mh_gamma,
+                      mh_index, mh_log_component, mh_lower_multiply, mh_mixture, mh_mixture_draw,
+                      mh_normal, mh_packed_size, mh_random_init, mh_rank_one_update, mh_uniform,
+                      mh_vector_init, mh_walk, mh_within_half_period)
+from .paths cimport admit_state, assigned_mode, evaluate_states, exclude, level_density
+from .state cimport (COORDINATE, CRANK_NICOLSON, CUSTOM, JUMP, LOG_MIXTURE, MIXTURE, MODE_DRAW,
+                     MODE_WALK, N_MOVES, ONLINE_WALK, POINT, WALK, Slot, distances_of, row_at)
+
+mh_random_init()
+mh_vector_init()
+
+cdef double BEST_RATE = 0.234  # Roberts, Gelman and Gilks 1997
+cdef double LARGEST_SCALE = 1e30
+
+
+cdef inline void add(int dim, const double *origin, const double *step, double *y) noexcept nogil:
+    cdef int i
+    for i in range(dim):
+        y[i] = origin[i] + step[i]
+
+
+cdef void online_walk(Run *run, Slot *slot, const double *x, double *y) noexcept nogil:
+    cdef Py_ssize_t i, dim = run.dim
+    for i in range(dim):
+        y[i] = mh_normal(&slot.stream)
+    mh_lower_multiply(dim, run.online_factors + (slot - run.slots) * dim * dim,
+                      slot.scale[ONLINE_WALK], y)
+    add(dim, x, y, y)
+
+
+cdef void one_coordinate(Run *run, Slot *slot, int level, const double *x,
+                         double *y) noexcept nogil:
+    cdef int i = mh_index(&slot.stream, run.dim)
+    cdef const double *sizes = run.coordinate_sizes + 2 * (level * run.dim + i)
+    cdef double size = sizes[0] * exp(sizes[1] * mh_uniform(&slot.stream))
+    memcpy(y, x, run.dim * sizeof(double))
+    y[i] += size * mh_normal(&slot.stream)
+
+
+cdef void jump(Run *run, Slot *slot, const double *x, double *y) noexcept nogil:
+    """Step by the difference of two known modes. Their order is random, so it is symmetric."""
+    cdef int a = mh_index(&slot.stream, run.n_jumps), b = mh_index(&slot.stream, run.n_jumps - 1)
+    b += b >= a
+    mh_displacement(run.dim, NULL, run.jumps + a * run.dim, run.jumps + b * run.dim, y)
+    add(run.dim, x, y, y)
+
+
+cdef inline double mode_spread(Slot *slot) noexcept nogil:
+    return (slot.scale[MODE_WALK] if slot.move == MODE_WALK else 1) / sqrt(slot.beta)
+
+
+cdef bint modal(Run *run, Slot *slot, double *row, double *y) noexcept nogil:
+    """A step shaped like the state's mode, from the state or (TRR 2019, eq. 17) its centre."""
+    slot.mode = assigned_mode(run, row, slot.beta)
+    cdef double norm = mh_component_step(&run.modes, slot.mode, &slot.stream, mode_spread(slot), y)
+    cdef bint usable = mh_within_half_period(run.dim, run.model.period, y)
+    slot.hastings = 0.5 * norm + run.modes.log_dets[slot.mode]
+    if slot.move == MODE_WALK:
+        add(run.dim, row + POINT, y, y)
+    else:
+        add(run.dim, run.modes.centres + slot.mode * run.dim, y, y)
+    return usable
+
+
+cdef double modal_return(Run *run, Worker *worker, Slot *slot, double *row,
+                         double *proposed) noexcept nogil:
+    """The log density of proposing the way back, on the scale that `modal` left."""
+    cdef int mode = assigned_mode(run, proposed, slot.beta)
+    cdef double distance = distances_of(run, row)[mode]
+    cdef mh_mixture around = run.modes
+    if slot.move == MODE_WALK:
+        around.size, around.centres = 1, proposed + POINT
+        around.whiteners += mode * mh_packed_size(run.dim)
+        mh_distances(&around, row + POINT, worker.vectors, &distance)
+    return -0.5 * distance / (mode_spread(slot) * mode_spread(slot)) - run.modes.log_dets[mode]
+
+
+cdef bint crank_nicolson(Run *run, Worker *worker, Slot *slot, double *row,
+                         double *y) noexcept nogil:
+    """A step that is reversible for the mixture (after Cotter et al. 2013).
+
+    It draws the state's component and its Student-t precision, and then takes an
+    autoregressive step in the Gaussian that those two leave.
+    """
+    cdef const double *distances = distances_of(run, row)
+    cdef double u = mh_uniform(&slot.stream), size = slot.scale[CRANK_NICOLSON], spread = 1, dof
+    cdef double keep = sqrt(1 - size * size)
+    cdef int i, k = 0
+    while k < run.modes.size - 1:
+        u -= exp(mh_log_component(&run.modes, k, distances[k]) - row[LOG_MIXTURE])
+        if u < 0:
+            break
+        k += 1
+    dof = run.modes.dof[k]
+    if dof < INFINITY:
+        spread = sqrt(0.5 * (dof + distances[k]) / mh_gamma(&slot.stream, 0.5 * (dof + run.dim)))
+    cdef const double *centre = run.modes.centres + k * run.dim
+    mh_displacement(run.dim, run.model.period, row + POINT, centre, worker.vectors)
+    mh_component_step(&run.modes, k, &slot.stream, size * spread, y)
+    for i in range(run.dim):
+        y[i] += keep * worker.vectors[i]
+    cdef bint usable = mh_within_half_period(run.dim, run.model.period, y)
+    add(run.dim, centre, y, y)
+    return usable
+
+
+cdef inline int propose(Run *run, Worker *worker, Slot *slot, int level) noexcept nogil:
+    """Write a proposal into the slot's spare row. Returns 0 for a sure rejection, -1 on error."""
+    cdef double *row = row_at(run, slot.row)
+    cdef double *y = row_at(run, slot.spare) + POINT
+    cdef double u
+    slot.move, slot.hastings = run.only_move, 0
+    if slot.move < 0:
+        slot.move, u = 0, mh_uniform(&slot.stream)
+        while slot.move < N_MOVES - 1 and u > run.move_cumulative[slot.move]:
+            slot.move += 1
+    if run.path == MIXTURE and slot.beta == 0:  # this end is drawn exactly
+        slot.move, slot.hastings = JUMP, INFINITY
+        return mh_mixture_draw(&run.modes, &slot.stream, y)
+    if slot.move == WALK:
+        mh_walk(&slot.stream, run.dim,
+                run.walk_factors + level * mh_packed_size(run.dim) if run.walk_factors else NULL,
+                run.walk_widths + level * run.padded, slot.scale[WALK], row + POINT, y,
+                worker.noise)
+    elif slot.move == ONLINE_WALK:
+        online_walk(run, slot, row + POINT, y)
+    elif slot.move == COORDINATE:
+        one_coordinate(run, slot, level, row + POINT, y)
+    elif slot.move == JUMP:
+        jump(run, slot, row + POINT, y)
+    elif slot.move == CRANK_NICOLSON:
+        return crank_nicolson(run, worker, slot, row, y)
+    elif slot.move == CUSTOM:
+        return 1 if custom_move(run, worker, slot) == 0 else -1
+    else:
+        return modal(run, slot, row, y)
+    return 1
+
+
+cdef void tune(Run *run, Worker *worker, Slot *slot, double log_ratio) noexcept nogil:
+    """Łącki and Miasojedow 2015, eqs. 8 to 10."""
+    cdef double gain, miss = (exp(min(log_ratio, 0)) if log_ratio > -INFINITY else 0) - BEST_RATE
+    cdef Py_ssize_t i, dim = run.dim, index = slot - run.slots
+    cdef double *mean
+    cdef double *gap = worker.vectors
+    if slot.move != ONLINE_WALK:
+        if not run.tune_scales or slot.move not in (WALK, MODE_WALK, CRANK_NICOLSON):
+            return
+        gain = 1 / sqrt(slot.moves_tried + 4.0)
+    elif run.tune_online:
+        gain, mean = pow(worker.sweep + 2.0, -run.online_decay), run.online_means + index * dim
+        mh_displacement(dim, run.model.period, row_at(run, slot.row) + POINT, mean, gap)
+        for i in range(dim):
+            mean[i] += gain * gap[i]
+        mh_rank_one_update(dim, run.online_factors + index * dim * dim, gain, gap)
+    else:
+        return
+    slot.scale[slot.move] = min(slot.scale[slot.move] * exp(gain * miss),
+                                1 if slot.move == CRANK_NICOLSON else LARGEST_SCALE)
+
+
+cdef int refuse_impossible_state(Run *run) noexcept nogil:
+    with gil:
+        return (<Density>run.model.owner).fail(ValueError(
+            "the kernel moved to a state of zero density or infinite energy, so it does not "
+            "leave the target invariant; pass it as moves.Proposal to have such states rejected"))
+
+
+cdef inline int accept(Run *run, Worker *worker, Slot *slot) noexcept nogil:
+    cdef int current = slot.row, spare = slot.spare
+    cdef double *row = row_at(run, current)
+    cdef double *proposed = row_at(run, spare)
+    cdef double density = level_density(run, proposed, slot.beta)
+    cdef double log_ratio = density - level_density(run, row, slot.beta)
+    if slot.move > COORDINATE:
+        if slot.hastings == INFINITY:
+            if slot.move == CUSTOM and density == -INFINITY:
+                return refuse_impossible_state(run)
+            log_ratio = 0
+        elif density > -INFINITY:
+            log_ratio += slot.hastings
+            if slot.move == MODE_WALK or slot.move == MODE_DRAW:
+                log_ratio += modal_return(run, worker, slot, row, proposed)
+            elif slot.move == CRANK_NICOLSON:
+                log_ratio += row[LOG_MIXTURE] - proposed[LOG_MIXTURE]
+    # No branch depends on the outcome, which a processor could not predict.
+    cdef int taken = mh_exponential(&slot.stream) >= -log_ratio
+    cdef int flip = (current ^ spare) & -taken
+    slot.row, slot.spare = current ^ flip, spare ^ flip
+    slot.moves_tried += 1
+    slot.moves_taken += taken
+    if run.tune_scales or run.tune_online:
+        tune(run, worker, slot, log_ratio)
+    return 0
+
+
+cdef int move_slots(Run *run, Worker *worker, int n) noexcept nogil:
+    """Move the n slots listed in worker.slots as pairs of (index, level)."""
+    cdef int i, status, count = 0
+    cdef Slot *slot
+    for i in range(n):
+        slot = run.slots + worker.slots[2 * i]
+        status = propose(run, worker, slot, worker.slots[2 * i + 1])
+        if status < 0:
+            return -1
+        if status == 0:
+            exclude(row_at(run, slot.spare))
+        elif admit_state(run, row_at(run, slot.spare)):
+            worker.rows[count] = slot.spare
+            count += 1
+    if evaluate_states(run, worker, count) < 0:
+        return -1
+    for i in range(n):
+        if accept(run, worker, run.slots + worker.slots[2 * i]) < 0:
+            return -1
+    return 0
