@@ -1,0 +1,33 @@
+"""Sample multimodal distributions by tempering. Start with `modehop.sample`."""
+
+from . import ladders, moves, paths, swaps, targets, testing
+from ._auto.sample import sample
+from ._output.diagnostics import ConvergenceWarning
+from ._output.result import Mode, Result, load
+from ._output.summary import Summary
+from ._samplers import HAT, ParallelTempering, QuanTA, SimulatedTempering, TemperedTransitions
+from ._target import EnergyTarget, Target
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "HAT",
+    "ConvergenceWarning",
+    "EnergyTarget",
+    "Mode",
+    "ParallelTempering",
+    "QuanTA",
+    "Result",
+    "SimulatedTempering",
+    "Summary",
+    "Target",
+    "TemperedTransitions",
+    "ladders",
+    "load",
+    "moves",
+    "paths",
+    "sample",
+    "swaps",
+    "targets",
+    "testing",
+]

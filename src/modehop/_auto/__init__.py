@@ -1,0 +1,1 @@
+"""The default sampler: explore, fit, then sample."""

@@ -1,0 +1,70 @@
+"""Finds the C function behind a compiled log density."""
+
+from __future__ import annotations
+
+import ctypes
+import re
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import Array
+from ._core import kernels
+
+SIGNATURE = "double (int, double *, void *)"
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
+
+
+class BuiltIn:
+    """One of the densities in csrc/targets.h, with its parameters."""
+
+    def __init__(self, name: str, dim: int, *parameters: ArrayLike) -> None:
+        self.name, self.dim = name, dim
+        self.parameters = np.concatenate([[], *(np.ravel(part) for part in parameters)])
+
+    def addresses(self) -> tuple[int, int]:
+        return kernels.TARGETS[self.name], self.parameters.ctypes.data
+
+    def __call__(self, x: ArrayLike) -> Array | float:
+        """The log density at one point, or at each row of an (n, dim) array."""
+        rows = np.array(x, dtype=float, order="C", ndmin=2)
+        if rows.ndim != 2 or rows.shape[1] != self.dim:
+            raise ValueError(f"x must have {self.dim} coordinates, got shape {np.shape(x)}")
+        address, data = self.addresses()
+        call = _PROTOTYPE(address)
+        start, step = rows.ctypes.data, 8 * self.dim
+        values = np.array([call(self.dim, start + i * step, data) for i in range(len(rows))])
+        return values if np.ndim(x) == 2 else float(values[0])
+
+
+def _capsule_field(name: str, result: Any, capsule: Any, *rest: bytes) -> Any:
+    prototype = ctypes.PYFUNCTYPE(result, ctypes.py_object, *[ctypes.c_char_p] * len(rest))
+    return prototype((name, ctypes.pythonapi))(capsule, *rest)
+
+
+def addresses(name: str, function: Any) -> tuple[int, int] | None:
+    """The addresses of a compiled function and of its data, or None for a Python function."""
+    if isinstance(function, BuiltIn):
+        return function.addresses()
+    if type(function).__module__.startswith("numba") and hasattr(function, "address"):
+        function = function.ctypes
+    if isinstance(function, ctypes._CFuncPtr):  # type: ignore[attr-defined]
+        if function.argtypes is None:
+            raise ValueError(f"{name} needs its restype and argtypes set, as {SIGNATURE}")
+        from scipy import LowLevelCallable
+
+        function = LowLevelCallable(function)
+    if "scipy" not in sys.modules or not isinstance(
+        function, sys.modules["scipy"].LowLevelCallable
+    ):
+        return None
+    capsule = tuple.__getitem__(function, 0)
+    signature = _capsule_field("PyCapsule_GetName", ctypes.c_char_p, capsule)
+    if re.sub(r"const|\s", "", signature.decode()) != SIGNATURE.replace(" ", ""):
+        raise ValueError(f"{name} has the signature {signature.decode()}; it must be {SIGNATURE}")
+    return (
+        _capsule_field("PyCapsule_GetPointer", ctypes.c_void_p, capsule, signature),
+        _capsule_field("PyCapsule_GetContext", ctypes.c_void_p, capsule) or 0,
+    )

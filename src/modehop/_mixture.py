@@ -1,0 +1,103 @@
+"""A mixture of Student-t and Gaussian components, evaluated and drawn by the compiled core."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._checks import Array, State
+from ._core import layout, mixtures
+from ._geometry import invert_factors
+
+
+def log_sum(terms: Array) -> float:
+    top = terms.max(initial=-np.inf)
+    return float(top + np.log(np.exp(terms - top).sum())) if np.isfinite(top) else float(top)
+
+
+def log_peak(dof: float, dim: int) -> float:
+    """The log density of a standard component at its centre."""
+    if math.isinf(dof):
+        return -0.5 * dim * math.log(2 * math.pi)
+    return math.lgamma((dof + dim) / 2) - math.lgamma(dof / 2) - dim / 2 * math.log(dof * math.pi)
+
+
+def log_dets(factors: Array) -> Array:
+    return np.log(np.diagonal(factors, axis1=-2, axis2=-1)).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The weights need not sum to one. ``dof`` is infinite for a Gaussian component."""
+
+    log_weights: Array
+    centres: Array
+    factors: Array
+    dof: Array
+    period: Array
+
+    @classmethod
+    def laplace(cls, centres: Array, heights: Array, factors: Array, period: Array) -> Mixture:
+        """Gaussians that have the given log densities at their centres."""
+        log_weights = heights + log_dets(factors) - log_peak(np.inf, centres.shape[1])
+        return cls(log_weights, centres, factors, np.full(len(centres), np.inf), period)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Mixture]) -> Mixture:
+        names = [field.name for field in fields(cls)][:-1]
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(**columns, period=parts[0].period)
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def select(self, kept: NDArray[np.bool_] | NDArray[np.intp]) -> Mixture:
+        return Mixture(
+            self.log_weights[kept],
+            self.centres[kept],
+            self.factors[kept],
+            self.dof[kept],
+            self.period,
+        )
+
+    def weighing(self, log_total: float) -> Mixture:
+        return replace(self, log_weights=self.log_weights - log_sum(self.log_weights) + log_total)
+
+    def as_state(self) -> State:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def arrays(self) -> State:
+        """What csrc/mixture.h needs."""
+        dim, dets = self.centres.shape[1], log_dets(self.factors)
+        weights = np.exp(self.log_weights - self.log_weights.max())
+        return {
+            "period": self.period,
+            "centres": np.ascontiguousarray(self.centres),
+            "factors": np.ascontiguousarray(self.factors),
+            "whiteners": layout.pack(invert_factors(self.factors), float),
+            "dof": np.ascontiguousarray(self.dof),
+            "heights": self.log_weights - dets + [log_peak(dof, dim) for dof in self.dof],
+            "log_dets": dets,
+            "cumulative": np.cumsum(weights) / weights.sum(),
+        }
+
+    def distances(self, points: Array) -> Array:
+        """Squared Mahalanobis distances, as (point, component)."""
+        return mixtures.distances(self.arrays, points)
+
+    def log_components(self, distances: Array) -> Array:
+        dof, dim = np.minimum(self.dof, 1e12), self.centres.shape[1]
+        return self.arrays["heights"] - 0.5 * (dof + dim) * np.log1p(distances / dof)
+
+    def log_density(self, points: Array) -> tuple[Array, NDArray[np.intc]]:
+        """The log density at each point, and the component that leads there."""
+        return mixtures.log_density(self.arrays, points)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        return mixtures.draw(self.arrays, layout.new_streams(rng, 1), n)[0][0]

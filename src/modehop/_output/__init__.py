@@ -1,0 +1,1 @@
+"""Results: diagnostics, printing, plots and files."""

@@ -1,0 +1,214 @@
+"""The one file format, for results and checkpoints. docs/format.md describes it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import struct
+import sys
+import weakref
+import zlib
+from dataclasses import astuple, dataclass, replace
+from io import FileIO
+from pathlib import Path
+
+from .._checks import State
+from . import tree
+
+MAGIC = b"\x89modehop"
+VERSION = 1
+_FIELDS = struct.Struct("<8sIQQQQII")
+_CHECK = struct.Struct("<I")
+HEADER_SIZE = _FIELDS.size + _CHECK.size
+
+
+@dataclass(frozen=True)
+class Header:
+    """The body is the settled chunks of draws. The tail is the last chunk and then the state."""
+
+    body_end: int = HEADER_SIZE
+    tail_start: int = HEADER_SIZE
+    chunk_size: int = 0
+    tail_size: int = 0
+    body_crc: int = 0
+    tail_crc: int = 0
+
+    def pack(self) -> bytes:
+        fields = _FIELDS.pack(MAGIC, VERSION, *astuple(self))
+        return fields + _CHECK.pack(zlib.crc32(fields))
+
+
+def _damaged(path: Path, reason: object) -> ValueError:
+    return ValueError(f"{path} is damaged: {reason}. It was left as it is")
+
+
+def _read_at(file: FileIO, start: int, size: int) -> bytes:
+    size = min(size, os.fstat(file.fileno()).st_size - start)
+    parts = []
+    if size > 0:
+        file.seek(start)
+    while size > 0 and (part := file.read(min(size, 2**30))):
+        parts.append(part)
+        size -= len(part)
+    return b"".join(parts)
+
+
+def _write_at(file: FileIO, start: int, data: bytes) -> None:
+    file.seek(start)
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
+    os.fsync(file.fileno())
+
+
+def _read_header(file: FileIO, path: Path) -> Header:
+    raw = _read_at(file, 0, HEADER_SIZE)
+    if not raw.startswith(MAGIC):
+        raise ValueError(f"{path} is not a modehop file. It was left as it is; choose another path")
+    if len(raw) < HEADER_SIZE:
+        raise _damaged(path, "it is cut short")
+    _, version, *fields = _FIELDS.unpack(raw[: _FIELDS.size])
+    if version > VERSION:
+        raise ValueError(
+            f"{path} has format {version}, newer than this modehop, which reads up to {VERSION}. "
+            "Upgrade modehop"
+        )
+    if raw != Header(*fields).pack():
+        raise _damaged(path, "its header fails its checksum")
+    return Header(*fields)
+
+
+def _read(file: FileIO, path: Path) -> tuple[list[State], State]:
+    """The chunks of draws and the state. If a running job saves meanwhile, it reads again."""
+    body = b""
+    for attempt in range(1000):
+        try:
+            header = _read_header(file, path)
+        except ValueError:
+            if attempt < 2:  # it may have been caught while being written
+                continue
+            raise
+        tail = _read_at(file, header.tail_start, header.tail_size)
+        body += _read_at(file, HEADER_SIZE + len(body), header.body_end - HEADER_SIZE - len(body))
+        if (zlib.crc32(body), zlib.crc32(tail), len(tail)) == (
+            header.body_crc,
+            header.tail_crc,
+            header.tail_size,
+        ):
+            break
+        if _read_at(file, 0, HEADER_SIZE) == header.pack():
+            raise _damaged(path, "it is cut short or fails its checksum")
+    else:
+        raise TimeoutError(f"{path} is being saved too often to be read")
+    try:
+        values = []
+        for reader in (tree.Reader(body), tree.Reader(tail)):
+            while not reader.exhausted:
+                values.append(reader.read())
+        *chunks, state, journal = values
+        return chunks, {**state, "journal": journal}
+    except (ValueError, TypeError, KeyError, IndexError, OverflowError, RecursionError) as error:
+        raise _damaged(path, error) from None
+
+
+def read(path: Path) -> tuple[list[State], State]:
+    with FileIO(path) as file:
+        return _read(file, path)
+
+
+_held: weakref.WeakSet[FileIO] = weakref.WeakSet()
+
+
+def _release_in_child() -> None:
+    """A forked worker must not keep the lock after its parent has died."""
+    for file in list(_held):
+        file.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_release_in_child)
+
+
+def _open_locked(path: Path, shown: Path, create: bool) -> FileIO:
+    flags = os.O_RDWR | getattr(os, "O_BINARY", 0) | (os.O_CREAT if create else 0)
+    file = FileIO(os.open(path, flags, 0o666), "r+")
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(2**40)  # the lock is mandatory there, so it goes beyond any data
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        file.close()
+        raise RuntimeError(f"{shown} is in use by another running job") from None
+    except OSError:
+        pass  # some cluster file systems have no locks
+    _held.add(file)
+    return file
+
+
+class Archive:
+    """A file that this process alone writes. A new one appears at its first save, whole."""
+
+    def __init__(self, path: Path, overwrite: bool = False) -> None:
+        self.path = path = Path(os.path.realpath(path))
+        if not path.parent.is_dir():
+            raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
+        if path.is_dir():
+            raise IsADirectoryError(f"cannot write {path}: it is a folder; name a file")
+        self.draft: Path | None = None
+        if overwrite and path.exists():
+            _open_locked(path, path, create=False).close()
+        if overwrite or not path.exists():
+            self.draft = path.with_name(path.name + ".part")
+            self.file = _open_locked(self.draft, path, create=True)
+            if overwrite or not path.exists():  # another job may have been quicker
+                self.file.truncate(0)
+                _write_at(self.file, 0, Header().pack())
+                return
+            self.close()
+        self.file = _open_locked(path, path, create=False)
+
+    def read(self) -> tuple[list[State], State] | None:
+        return None if self.draft else _read(self.file, self.path)
+
+    def save(self, chunk: bytes, state: bytes) -> None:
+        """Add draws and replace the state. At every moment the header points to a whole save."""
+        file, old = self.file, _read_header(self.file, self.path)
+        last_chunk = _read_at(file, old.tail_start, old.chunk_size)
+        if old.tail_start == old.body_end:
+            old = replace(
+                old,
+                body_end=old.body_end + old.chunk_size,
+                body_crc=zlib.crc32(last_chunk, old.body_crc),
+            )
+        else:  # the last save was stopped before its tail was moved into place
+            chunk = last_chunk + chunk
+        tail = chunk + state
+        new = Header(old.body_end, 0, len(chunk), len(tail), old.body_crc, zlib.crc32(tail))
+        aside = max(old.tail_start + old.tail_size, old.body_end + len(tail))
+        for start in (new.body_end,) if self.draft else (aside, new.body_end):
+            _write_at(file, start, tail)
+            _write_at(file, 0, replace(new, tail_start=start).pack())
+        file.truncate(new.body_end + len(tail))
+        if self.draft:
+            self._publish(self.draft)
+
+    def _publish(self, draft: Path) -> None:
+        if sys.platform == "win32":  # an open file cannot be renamed there
+            self.file.close()
+        os.replace(draft, self.path)
+        self.draft = None
+        if self.file.closed:
+            self.file = _open_locked(self.path, self.path, create=False)
+
+    def close(self) -> None:
+        self.file.close()
+        if self.draft:
+            with contextlib.suppress(FileNotFoundError):
+                self.draft.unlink()
+            self.draft = None

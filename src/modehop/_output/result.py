@@ -1,0 +1,221 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array, State
+from .._run.draws import Draws
+from .._run.options import PathLike
+from .._target import checked_names
+from . import archive, diagnostics, errors, report, tree
+from .summary import Summary
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """One mode that the chains visited.
+
+    Attributes
+    ----------
+    location : ndarray
+        Its highest known point.
+    weight, weight_error : float
+        Its share of the draws, and the Monte Carlo standard error of that.
+    """
+
+    location: Array
+    weight: float
+    weight_error: float
+    _columns: State = field(repr=False)
+    _label: int = field(repr=False)
+
+    @property
+    def draws(self) -> Array:
+        """The draws in this mode, from all chains, as ``(n, dim)``."""
+        return self._columns["draws"][self._columns["labels"] == self._label]
+
+
+def require(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f'this needs {package}: run `pip install {package}`, or `pip install ".[{extra}]"` '
+            "in a clone of modehop"
+        ) from error
+
+
+class Result:
+    """The draws of a run and what is known about them. Print it for a report.
+
+    Attributes
+    ----------
+    draws : ndarray
+        ``(chain, draw, dim)``, from the target level, after warm-up.
+    log_prob : ndarray
+        ``(chain, draw)``, with ``log_prior`` included.
+    blobs : ndarray or None
+        ``(chain, draw, ...)``, where ``log_prob`` returns ``(value, blob)``.
+    names : tuple of str
+        The name of each coordinate.
+    n_evals : int
+        Every point at which ``log_prob`` was evaluated, searches and warm-up included.
+    betas : ndarray
+        The ladder, decreasing. For `sample`, that of the hot leg.
+    swap_rates : ndarray
+        The acceptance between each pair of neighbours.
+    useful_swaps : ndarray or None
+        For each pair, the accepted swaps between different modes, where modes are known.
+    round_trips : int
+        Journeys from the target level to the end of a ladder and back, over all chains.
+    level_draws : ndarray or None
+        ``(chain, draw, level, dim)``, if ``keep_levels`` was set.
+    stats : mapping
+        Further figures, which depend on the method. The diagnostics page lists them.
+    """
+
+    def __init__(self, report: State, columns: State) -> None:
+        self._report, self._columns = report, columns
+        chains, names = report["chains"], report["names"]
+        self.draws: Array = columns.get("draws", np.empty((chains, 0, len(names or ()))))
+        self.log_prob: Array = columns.get("log_prob", np.empty((chains, 0)))
+        self.blobs: NDArray[Any] | None = columns.get("blobs")
+        self.level_draws: Array | None = columns.get("level_draws")
+        self.names = checked_names(names, self.draws.shape[2])
+        self.n_evals: int = report["n_evals"]
+        self.betas: Array = report.get("betas", np.empty(0))
+        self.swap_rates: Array = report.get("swap_rates", np.empty(0))
+        self.useful_swaps: NDArray[np.int64] | None = report.get("useful_swaps")
+        self.round_trips: int = report.get("round_trips", 0)
+        self.stats: Mapping[str, Any] = {**report.get("stats", {}), "n_nan": report["n_nan"]}
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """The modes that the chains visited, heaviest first. Empty if none were looked for."""
+        if "labels" not in self._columns:
+            return []
+        locations = self._report["locations"]
+        weights, spreads = errors.label_shares(self._columns["labels"], len(locations))
+        return [
+            Mode(locations[i].copy(), float(weights[i]), float(spreads[i]), self._columns, int(i))
+            for i in np.argsort(-weights, kind="stable")
+            if weights[i] > 0
+        ]
+
+    @cached_property
+    def labels(self) -> NDArray[np.int32] | None:
+        """``(chain, draw)``: the index in ``modes`` of each draw's mode, where modes are known."""
+        if not self.modes:
+            return None
+        ranks = np.zeros(len(self._report["locations"]), np.int32)
+        ranks[[mode._label for mode in self.modes]] = np.arange(len(self.modes))
+        return ranks[self._columns["labels"]]
+
+    @cached_property
+    def _evidence(self) -> tuple[float, float] | None:
+        if "log_weights" not in self._columns:
+            return None
+        return errors.log_evidence(self._columns["log_weights"], self._report["mixture_betas"])
+
+    @property
+    def log_evidence(self) -> float | None:
+        """The log integral of ``exp(log_prob + log_prior)`` over the bounds, from `sample` alone.
+
+        It is not divided by the volume of the bounds.
+        """
+        return self._evidence[0] if self._evidence else None
+
+    @property
+    def log_evidence_error(self) -> float | None:
+        """The Monte Carlo standard error of ``log_evidence``."""
+        return self._evidence[1] if self._evidence else None
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons not to trust this run. Empty if every check passed."""
+        return diagnostics.complaints(self)
+
+    def summary(self) -> Summary:
+        """The mean, SD, quantiles, Monte Carlo error, ESS and R-hat of each parameter."""
+        return Summary(self.draws, self.names, self._report["lower"], self._report["period"])
+
+    def to_arviz(self) -> Any:
+        """The draws by name, with ``lp`` and ``mode`` among the sample statistics.
+
+        ArviZ 0.x gives an ``InferenceData``, and 1.x an ``xarray.DataTree``.
+        """
+        arviz = require("arviz", "arviz")
+        for name in {"chain", "draw"} & {*self.names}:
+            raise ValueError(
+                f"ArviZ keeps the name {name!r} for an axis; name the parameter otherwise"
+            )
+        groups = {
+            "posterior": {name: self.draws[..., i] for i, name in enumerate(self.names)},
+            "sample_stats": {"lp": self.log_prob}
+            | ({} if self.labels is None else {"mode": self.labels}),
+        }
+        return (
+            arviz.from_dict(**groups)
+            if arviz.__version__.startswith("0.")
+            else arviz.from_dict(groups)
+        )
+
+    def plot(self) -> Any:
+        """One Matplotlib figure that shows whether to trust the run."""
+        from . import plots
+
+        return plots.overview(self)
+
+    def plot_corner(self, names: list[str] | None = None) -> Any:
+        """A corner plot coloured by mode, of the named parameters or else the first eight."""
+        from . import plots
+
+        return plots.corner(self, names)
+
+    def save(self, path: PathLike) -> None:
+        """Write the result to one file, which `modehop.load` reads. An older file is replaced."""
+        file = archive.Archive(Path(path).expanduser(), overwrite=True)
+        try:
+            chunk = tree.pack(self._columns) if self._columns else b""
+            file.save(chunk, tree.pack({"report": self._report}) + tree.pack(None))
+        finally:
+            file.close()
+
+    def __repr__(self) -> str:
+        return report.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self)
+
+
+def load(path: PathLike) -> Result:
+    """Read a saved result, or the draws so far in a checkpoint, even while its job runs.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Returns
+    -------
+    Result
+    """
+    chunks, saved = archive.read(Path(path).expanduser())
+    try:
+        if saved["report"]["chains"] > 2**31:
+            raise ValueError("it declares too many chains")
+        draws = Draws(sum(chunk["draws"].shape[1] for chunk in chunks))
+        while chunks:
+            draws.append(chunks.pop(0))
+        return Result(saved["report"], draws.between())
+    except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: it holds no whole result ({error!r})") from None

@@ -1,0 +1,99 @@
+"""Nested values as bytes, with no pickle: a JSON outline followed by the raw arrays."""
+
+from __future__ import annotations
+
+import json
+import math
+import struct
+from typing import Any
+
+import numpy as np
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
+
+_LENGTH = struct.Struct("<Q")
+
+
+class Unsaveable(TypeError):
+    pass
+
+
+def _outline(value: Any, buffers: list[Any]) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        array = np.asarray(value)
+        if array.dtype == object:
+            return {"objects": [array.shape, [_outline(item, buffers) for item in array.flat]]}
+        if not array.dtype.hasobject and type(value) is not np.ma.MaskedArray:
+            buffers.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
+            kind = "array" if isinstance(value, np.ndarray) else "scalar"
+            return {kind: [dtype_to_descr(array.dtype), array.shape]}
+    elif value is None or type(value) in (bool, int, str):
+        return value
+    elif type(value) is float:
+        return {"float": value.hex()}
+    elif type(value) in (list, tuple):
+        return {type(value).__name__: [_outline(item, buffers) for item in value]}
+    elif type(value) is dict:
+        return {"dict": [[_outline(part, buffers) for part in item] for item in value.items()]}
+    elif isinstance(value, np.random.Generator) and type(value.bit_generator) is np.random.PCG64:
+        return {"generator": value.bit_generator.state}
+    raise Unsaveable(
+        f"a {type(value).__name__} cannot be saved, as modehop does not use pickle. Blobs must be "
+        "numbers, strings or arrays, alone or in lists, tuples or dicts. For other states, give "
+        "EnergyTarget an encode and a decode function"
+    )
+
+
+def pack(value: Any) -> bytes:
+    buffers: list[Any] = []
+    outline = json.dumps(_outline(value, buffers), separators=(",", ":")).encode()
+    return b"".join([_LENGTH.pack(len(outline)), outline, *buffers])
+
+
+class Reader:
+    """Unpacks values one after another. No array is made before its bytes are seen to be there."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data, self.position = memoryview(data), 0
+
+    @property
+    def exhausted(self) -> bool:
+        return self.position == len(self.data)
+
+    def _take(self, size: int) -> memoryview:
+        if not 0 <= size <= len(self.data) - self.position:
+            raise ValueError(f"it declares {size} bytes that it does not hold")
+        self.position += size
+        return self.data[self.position - size : self.position]
+
+    def read(self) -> Any:
+        (size,) = _LENGTH.unpack(self._take(_LENGTH.size))
+        return self._build(json.loads(bytes(self._take(size))))
+
+    def _array(self, description: Any, shape: list[int]) -> Any:
+        if isinstance(description, list):
+            description = [(*field[:2], *map(tuple, field[2:])) for field in description]
+        dtype = descr_to_dtype(description)
+        if dtype.hasobject or not dtype.itemsize or min(shape, default=0) < 0:
+            raise ValueError(f"it declares an array of {dtype} with shape {shape}")
+        raw = self._take(math.prod(shape) * dtype.itemsize)
+        return np.frombuffer(raw, dtype).reshape(shape).astype(dtype.newbyteorder("="))
+
+    def _build(self, node: Any) -> Any:
+        if not isinstance(node, dict):
+            return node
+        ((kind, body),) = node.items()
+        if kind in ("array", "scalar"):
+            return self._array(*body) if kind == "array" else self._array(*body)[()]
+        if kind == "objects":
+            return np.fromiter(map(self._build, body[1]), object).reshape(body[0])
+        if kind == "float":
+            return float.fromhex(body)
+        if kind in ("list", "tuple"):
+            return (list if kind == "list" else tuple)(map(self._build, body))
+        if kind == "dict":
+            return {self._build(key): self._build(item) for key, item in body}
+        if kind == "generator":
+            bits = np.random.PCG64(0)
+            bits.state = body
+            return np.random.Generator(bits)
+        raise ValueError(f"it holds a value of unknown kind {kind!r}")

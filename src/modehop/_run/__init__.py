@@ -1,0 +1,1 @@
+"""Running a sampler: its density, its state, and the loop that saves and stops it."""

@@ -1,0 +1,215 @@
+"""The loop that every run shares: step, save, show progress, and stop in good order.
+
+The clock decides how long a block of sweeps is and when to save, and never what is drawn.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import State
+from .._output.diagnostics import ConvergenceWarning
+from .._output.result import Result
+from .checkpoint import Checkpoint
+from .draws import Draws, check_fits
+from .evaluator import UNLIMITED, OutOfBudget
+from .job import Job
+from .journal import Journal
+from .progress import Progress
+
+BLOCK_SECONDS = 0.1
+BLOCK_VALUES = 2**17  # a block's records should stay in cache
+SWEEPS_PER_EVALUATION = 20  # a run whose proposals all miss the bounds must still end
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Driver:
+    def __init__(self, job: Job, values_per_draw: int, evals_per_draw: int) -> None:
+        self.job, self.options, self.evaluator = job, job.options, job.evaluator
+        options = self.options
+        self.deadline = time.monotonic() + (
+            np.inf if options.max_time is None else options.max_time
+        )
+        self.draws = Draws(options.draws or 0)
+        planned = options.draws or 1
+        if options.max_evals and not options.draws and options.max_time is None:
+            planned += options.max_evals // (options.chains * options.thin * evals_per_draw)
+        check_fits(
+            f"{options.chains:,} chains of {planned:,} draws",
+            options.chains * planned * values_per_draw,
+            "Ask for fewer draws or chains, or raise thin, which runs as long and keeps less.",
+        )
+        self.longest_block = max(1, BLOCK_VALUES // (options.chains * values_per_draw))
+        self.journal = Journal(self.evaluator, options.checkpoint is not None, self.poll)
+        self.checkpoint: Checkpoint | None = None
+        self.progress = Progress(False)
+        self.sweeps, self.block, self.goal = 0, 1, options.draws
+
+    def report(self, stopped: str | None) -> State:
+        density, target = self.evaluator.density, self.evaluator.target
+        return {
+            **self.job.report(),
+            "chains": self.options.chains,
+            "names": None if target.names is None else list(map(str, target.names)),
+            "lower": self.evaluator.lower.copy(),
+            "period": self.evaluator.period,
+            "n_evals": density.n_evals,
+            "n_nan": density.n_nan,
+            "stopped": stopped,
+        }
+
+    def result(self, stopped: str | None = None) -> Result:
+        return Result(self.report(stopped), self.draws.between(0, self.options.draws))
+
+    def show_progress(self, finished: bool = False) -> None:
+        job, spent = self.job, self.evaluator.spent
+        fraction = spent / self.evaluator.limit
+        if self.options.draws or not self.options.max_evals:
+            warm_up = min(spent / job.expected_warm_up(), 1) if not job.warm else 1
+            fraction = max(fraction, (warm_up + self.draws.count / (self.goal or np.inf)) / 2)
+        phase = "done" if finished else job.state["phase"]
+        self.progress.show(phase, spent, job.state.get("n_modes"), 1 if finished else fraction)
+
+    def poll(self) -> None:
+        now = time.monotonic()
+        if self.checkpoint and now >= self.checkpoint.due:
+            self.checkpoint.save()
+        if self.progress.wants_update():
+            self.show_progress()
+        if now >= self.deadline:
+            raise OutOfTime
+
+    @contextmanager
+    def journalled(self) -> Iterator[None]:
+        self.evaluator.density.watch(self.journal)
+        try:
+            yield
+        finally:
+            self.evaluator.density.watch(None)
+        self.block = 0  # the next sweeps may be of another size
+
+    def mark(self, stopped: str | None = "running") -> None:
+        if self.checkpoint:
+            self.checkpoint.mark(self.sweeps, self.report(stopped))
+
+    @contextmanager
+    def step(self) -> Iterator[None]:
+        self.poll()
+        start = time.perf_counter()
+        yield
+        aim = min(BLOCK_SECONDS, max(self.options.checkpoint_every, 0.01) if self.checkpoint else 1)
+        growth = min(aim / (time.perf_counter() - start + 1e-9), 8)
+        self.block = int(np.clip(self.block * growth, 1, 2**20))
+        self.journal.clear()
+        self.mark()
+
+    def sweeps_wanted(self) -> int:
+        options = self.options
+        if options.draws is None and options.max_evals is None:
+            self.goal = self.job.default_draws(self.draws.count, self.result)
+        wanted = UNLIMITED if self.goal is None else self.goal * options.thin
+        return min(wanted, SWEEPS_PER_EVALUATION * self.evaluator.limit) - self.sweeps
+
+    def advance(self) -> None:
+        if self.job.state["phase"] != "start":
+            self.mark()
+        while not self.job.warm:
+            if self.job.state["phase"] == "start":  # a bad start is refused before any file is made
+                self.job.warm_up(1, self.journalled)
+                self.mark()
+                continue
+            with self.step():
+                self.job.warm_up(self.block, self.journalled)
+        self.block, thin = 1, self.options.thin
+        while (most := self.sweeps_wanted()) > 0:
+            with self.step():
+                block = self.job.draw(min(self.block, self.longest_block, most), most)
+                first = -(self.sweeps + 1) % thin
+                self.draws.append({name: part[:, first::thin] for name, part in block.items()})
+                self.sweeps += block["draws"].shape[1]
+            if block["draws"].shape[1] == 0 and self.job.exhausted():
+                raise OutOfBudget
+
+    def advance_and_save(self) -> str | None:
+        """Returns why the run ended early, if it did."""
+        stopped = None
+        try:
+            with _errors_in_compiled_code_raised(self.evaluator):
+                self.advance()
+        except OutOfBudget:
+            if self.job.state["phase"] == "start":
+                raise ValueError(
+                    f"max_evals = {self.evaluator.limit} cannot even pay for x0"
+                ) from None
+            short = self.draws.count < (self.options.draws or 1)
+            stopped = "max_evals" if short else None
+        except OutOfTime:
+            stopped = "max_time"
+        except BaseException as error:
+            if self.checkpoint:
+                self.checkpoint.save()
+            if isinstance(error, KeyboardInterrupt) and self.draws.count:
+                return "interrupt"
+            raise
+        if self.checkpoint:
+            if self.job.warm:
+                self.mark(stopped)
+            self.checkpoint.save()
+        return stopped
+
+    def run(self) -> Result:
+        with ExitStack() as stack:
+            if self.evaluator.density.mapper:
+                stack.callback(self.evaluator.density.mapper.close)
+            if self.options.checkpoint is not None:
+                path = Path(self.options.checkpoint).expanduser()
+                self.checkpoint = Checkpoint(path, self.job, self.draws, self.journal)
+                stack.callback(self.checkpoint.archive.close)
+                self.sweeps = self.checkpoint.resume()
+            self.progress = Progress(self.options.progress)
+            stack.callback(self.progress.close)
+            stopped = self.advance_and_save()
+            self.show_progress(finished=stopped is None)
+        result, density = self.result(stopped), self.evaluator.density
+        if density.n_nan:
+            warnings.warn(
+                f"the density was NaN at {density.n_nan:,} of the points tried, such as "
+                f"{density.nan_point.tolist()}. They were rejected, as if it were -inf there",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        if result.warnings:
+            warnings.warn("\n".join(result.warnings), ConvergenceWarning, stacklevel=3)
+        return result
+
+
+@contextmanager
+def _errors_in_compiled_code_raised(evaluator: Any) -> Iterator[None]:
+    """Numba and ctypes print an exception and return 0, which would pass for a log density."""
+    previous = sys.unraisablehook
+
+    def hook(failure: Any) -> None:
+        origin = f"{failure.err_msg} {failure.object!r}"
+        if "numba" in origin or "ctypes" in origin:
+            evaluator.density.error = evaluator.density.error or failure.exc_value
+        else:
+            previous(failure)
+
+    if evaluator.compiled:
+        sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        if sys.unraisablehook is hook:
+            sys.unraisablehook = previous

@@ -1,0 +1,1 @@
+"""Finding modes: scanning, climbing, curvature, and where to look next."""

@@ -1,0 +1,198 @@
+"""The peaks found so far. A mode is a group of peaks with no valley between them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Array, Indices, State
+from .._geometry import displacement, invert_factors, lower_factor, row_norms, wrapped
+from .._mixture import Mixture, log_sum
+from .._run.evaluator import Evaluator
+from .climb import Climbs, climb
+from .curvature import curvature
+
+MOST_PEAKS = 256
+VALLEY = 0.1  # the least dip in log density that separates two modes
+# Where a chord is probed: closely near its low end, and unevenly, so as to miss any lattice.
+CHORD = np.array([0.003, 0.02, 0.09, 0.23, 0.41, 0.59, 0.83])
+RIDGE = np.array([0.16, 0.33, 0.5, 0.67, 0.84])
+COLUMNS = ("points", "heights", "factors", "flat", "groups", "hits", "found_at")
+
+
+class Atlas:
+    """Each of ``COLUMNS`` has a row for each peak. ``hits`` counts the climbs that ended there."""
+
+    points: Array
+    heights: Array
+    factors: Array
+    flat: Indices
+    groups: Indices
+    hits: Indices
+    found_at: Indices
+
+    def __init__(self, evaluator: Evaluator, state: State | None = None) -> None:
+        self.evaluator, dim = evaluator, evaluator.dim
+        empty = [np.zeros((0, dim)), np.zeros(0), np.zeros((0, dim, dim)), *np.zeros((4, 0), int)]
+        self._set([state[name] for name in COLUMNS] if state else empty)
+
+    def _set(self, columns: list[Array]) -> None:
+        for name, column in zip(COLUMNS, columns, strict=True):
+            setattr(self, name, column)
+        self.laplace = Mixture.laplace(
+            self.points, self.heights, self.factors, self.evaluator.period
+        )
+
+    def as_state(self) -> State:
+        return {name: getattr(self, name) for name in COLUMNS}
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def keep(self, rows: Indices) -> None:
+        self._set([getattr(self, name)[rows] for name in COLUMNS])
+
+    @property
+    def shares(self) -> Array:
+        """Each peak's share of the mass, by Laplace's approximation."""
+        return np.exp(self.laplace.log_weights - log_sum(self.laplace.log_weights))
+
+    def absorb(self, points: Array, heights: Array) -> Indices:
+        """The known peak in whose core each point lies, or -1."""
+        if not len(self):
+            return np.full(len(points), -1)
+        distances = self.laplace.distances(points)
+        distances[heights[:, None] > self.heights + VALLEY] = np.inf
+        nearest = distances.argmin(axis=1)
+        return np.where(distances.min(axis=1) < 1 + self.evaluator.dim / 8, nearest, -1)
+
+    def seed(self, points: Array, heights: Array, widths: Array) -> None:
+        """Chart the peaks above some points. There is one at least, however small the budget."""
+        roots = np.broadcast_to(widths, points.shape)[:, :, None] * np.eye(points.shape[1])
+        order = np.argsort(-heights, kind="stable")
+        self.climb_from(points[order], heights[order], roots[order])
+
+    def modes(self) -> tuple[Indices, Indices]:
+        """The highest peak of each mode, and the mode of each peak."""
+        order = np.argsort(-self.heights, kind="stable")
+        _, first, labels = np.unique(self.groups[order], return_index=True, return_inverse=True)
+        return order[first], labels[np.argsort(order)]
+
+    def climb_from(self, points: Array, heights: Array, roots: Array) -> int:
+        """Climb, keeping back enough evaluations to chart a peak. Returns the peaks gained."""
+        evaluator, before = self.evaluator, len(self)
+        reserve = min(evaluator.remaining // 3, evaluator.dim * (evaluator.dim + 20) + 20)
+        with evaluator.allowing(evaluator.remaining - reserve):
+            climbs = climb(evaluator, points, heights, roots, self.absorb)
+        np.add.at(self.hits, climbs.absorbed[climbs.absorbed >= 0], 1)
+        # An unfinished climb counts if it has already gone higher than all that is known.
+        ended = climbs.converged | (climbs.heights > self.heights.max(initial=-np.inf) + VALLEY)
+        rows = np.flatnonzero(ended & (climbs.absorbed < 0))
+        if len(rows):
+            self._chart(_select(climbs, rows), np.ones(len(rows), int))
+        return len(self) - before
+
+    def _chart(self, climbs: Climbs, hits: Indices) -> None:
+        """Add the ends of climbs that are new, with their curvature."""
+        evaluator = self.evaluator
+        flat, gains = np.zeros(len(hits), bool), np.full(len(hits), np.inf)
+        for _ in range(3):
+            rows, hits = self._distinct(climbs, hits)
+            climbs = _select(climbs, rows)
+            if not len(rows):
+                return
+            if (gains[rows] < 0.5).all():
+                flat = flat[rows]
+                break
+            climbs.roots, flat = curvature(evaluator, climbs.points, climbs.heights, climbs.roots)
+            # The curvature shows the way on to a climb that had stalled on a ridge.
+            again = climb(evaluator, climbs.points, climbs.heights, climbs.roots)
+            gains = again.heights - climbs.heights
+            climbs.points, climbs.heights = again.points, again.heights
+            if gains.max() < 0.01:
+                break
+        n, first = len(hits), self.groups.max(initial=-1) + 1
+        points = wrapped(climbs.points, evaluator.lower, evaluator.period)
+        new = [points, climbs.heights, _usable(climbs.roots, points), flat.astype(int)]
+        new += [first + np.arange(n), hits, np.full(n, evaluator.spent)]
+        old = self.as_state().values()
+        self._set([np.concatenate(pair) for pair in zip(old, new, strict=True)])
+        self._join_ridges(np.arange(len(self) - n, len(self)))
+        if len(self) > MOST_PEAKS:
+            self.keep(np.sort(np.argsort(-self.laplace.log_weights)[:MOST_PEAKS]))
+
+    def _distinct(self, climbs: Climbs, hits: Indices) -> tuple[Indices, Indices]:
+        """The climbs, highest first, that a valley parts from their nearest earlier peak."""
+        evaluator, known = self.evaluator, len(self)
+        order = np.argsort(-climbs.heights, kind="stable")
+        points = np.concatenate([self.points, climbs.points[order]])
+        heights = np.concatenate([self.heights, climbs.heights[order]])
+        gaps = displacement(points[None], points[known:, None], evaluator.period)
+        whiteners = invert_factors(_usable(climbs.roots[order], points[known:]))
+        distances = np.linalg.norm(gaps @ whiteners.transpose(0, 2, 1), axis=2)
+        distances[np.arange(len(points)) >= known + np.arange(len(order))[:, None]] = np.inf
+        nearest, least = distances.argmin(axis=1), distances.min(axis=1)
+        same = least < 0.03
+        rows = np.flatnonzero(~same & np.isfinite(least))
+        same[rows] = least[rows] < 3  # the verdict if there is no budget for a better one
+        rows = rows[: evaluator.remaining // len(CHORD)]
+        if len(rows):
+            own, other = heights[known + rows], heights[nearest[rows]]
+            along = np.where((own <= other)[:, None], CHORD, 1 - CHORD)[:, :, None]
+            chords = points[known + rows, None] + along * gaps[rows, nearest[rows], None]
+            lowest = evaluator(evaluator.clip(chords)).min(axis=1)
+            same[rows] = lowest > np.minimum(own, other) - VALLEY
+        counts = np.concatenate([self.hits, hits[order]])
+        superseded = []
+        for row in np.flatnonzero(same)[::-1]:
+            if heights[known + row] > heights[nearest[row]] + VALLEY:
+                same[row] = False  # the known peak was only a shoulder of this one
+                counts[known + row] += counts[nearest[row]]
+                superseded.append(nearest[row])
+            else:
+                counts[nearest[row]] += counts[known + row]
+        self.hits = counts[:known]
+        if superseded:
+            self.keep(np.setdiff1d(np.arange(known), superseded))
+        return order[~same], counts[known:][~same]
+
+    def _join_ridges(self, new: Indices) -> None:
+        """Group flat peaks that a curved ridge joins, found by climbing across their chord."""
+        evaluator, dim = self.evaluator, self.evaluator.dim
+        distances = self.laplace.distances(self.points)
+        distances += distances.T
+        distances[~np.logical_or.outer(self.flat, self.flat)] = np.inf
+        distances[abs(self.heights[:, None] - self.heights) > 3] = np.inf
+        for _ in range(3 if dim > 1 else 0):
+            distances[self.groups[:, None] == self.groups] = np.inf
+            ends = new[np.isfinite(distances[new].min(axis=1))]
+            ends = ends[np.argsort(distances[ends].min(axis=1))]
+            ends = ends[np.sort(np.unique(self.groups[ends], return_index=True)[1])]
+            ends = ends[: evaluator.remaining // (len(RIDGE) * 8 * (dim + 3))]
+            if not len(ends):
+                return
+            others = distances[ends].argmin(axis=1)
+            distances[ends, others] = distances[others, ends] = np.inf
+            gaps = displacement(self.points[others], self.points[ends], evaluator.period)
+            units = np.exp(np.log(row_norms(self.factors[self.flat > 0])).mean(axis=0))
+            along = gaps / units / np.linalg.norm(gaps / units, axis=1, keepdims=True)
+            across = units[:, None] * (np.eye(dim) - along[:, :, None] * along[:, None])
+            starts = (self.points[ends, None] + RIDGE[:, None] * gaps[:, None]).reshape(-1, dim)
+            roots = np.repeat(across, len(RIDGE), axis=0)
+            tops = climb(evaluator, starts, evaluator(starts), roots, confined=True).heights
+            floors = np.minimum(self.heights[ends], self.heights[others]) - 3 * VALLEY
+            joined = tops.reshape(len(ends), -1).min(axis=1) > floors
+            for end, other in zip(ends[joined], others[joined], strict=True):
+                pair = self.groups[[end, other]]
+                self.groups[self.groups == pair.max()] = pair.min()
+
+
+def _select(climbs: Climbs, rows: Indices) -> Climbs:
+    return Climbs(**{name: column[rows] for name, column in vars(climbs).items()})
+
+
+def _usable(roots: Array, points: Array) -> Array:
+    """Cholesky factors that are no thinner than rounding allows."""
+    factors, diagonal = lower_factor(roots), np.arange(points.shape[1])
+    least = np.maximum(1e-12 * row_norms(factors), 1e-15 * abs(points) + 1e-290)
+    factors[:, diagonal, diagonal] = np.maximum(factors[:, diagonal, diagonal], least)
+    return factors

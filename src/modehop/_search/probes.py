@@ -1,0 +1,135 @@
+"""Where to look for modes. A probe costs one evaluation, and a climb hundreds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Array, Indices
+from .._geometry import displacement, row_norms, wrapped
+from .atlas import Atlas
+
+REACH = 1e5  # in widths of a known mode, along coordinates with no bounds
+
+
+def search_extent(points: Array, factors: Array, box: Array) -> Array:
+    """How far the probes about these peaks go along each coordinate, as (dim, 2)."""
+    margins = REACH * row_norms(factors)
+    reached = np.array([(points - margins).min(axis=0), (points + margins).max(axis=0)])
+    return np.where(np.isfinite(box), box, reached).T
+
+
+class Prober:
+    """Each method draws n probes in one way. No way suits every target, so all are used."""
+
+    def __init__(self, atlas: Atlas, box: Array, rng: np.random.Generator) -> None:
+        self.atlas, self.rng, self.dim = atlas, rng, atlas.evaluator.dim
+        self.lower = np.minimum(box[0], atlas.points.min(axis=0))
+        self.upper = np.maximum(box[1], atlas.points.max(axis=0))
+        self.bounded = np.isfinite(self.upper - self.lower)
+        self.widths = row_norms(atlas.factors)
+        spans = np.where(self.bounded, (self.upper - self.lower) / self.widths, REACH)
+        self.reach = np.clip(spans, 4, 1e12)  # (peak, coordinate), in widths
+        chances = np.sqrt(atlas.shares) + 1e-3
+        self.chances = chances / chances.sum()
+
+    def _peaks(self, n: int) -> Indices:
+        return self.rng.choice(len(self.atlas), n, p=self.chances)
+
+    def _radii(self, reach: Array) -> Array:
+        """Log-uniform from two widths out to the reach."""
+        return 2 * (reach / 2) ** self.rng.random(reach.shape)
+
+    def _around(self, peaks: Indices, shaped: bool) -> Array:
+        z = self.rng.standard_normal((len(peaks), self.dim))
+        if shaped:
+            for peak in np.unique(peaks):
+                z[peaks == peak] = z[peaks == peak] @ self.atlas.factors[peak].T / self.widths[peak]
+        reach = self.reach[peaks]
+        radii = np.minimum(self._radii(reach.max(axis=1))[:, None], reach) / 2
+        return self.atlas.points[peaks] + radii * self.widths[peaks] * z
+
+    def round_about(self, n: int) -> Array:
+        return self._around(self._peaks(n), shaped=False)
+
+    def shaped_about(self, n: int) -> Array:
+        return self._around(self._peaks(n), shaped=True)
+
+    def whole_box(self, n: int) -> Array:
+        probes, inside = self.round_about(n), self.bounded
+        probes[:, inside] = self.rng.uniform(
+            self.lower[inside], self.upper[inside], (n, inside.sum())
+        )
+        return probes
+
+    def inner_box(self, n: int) -> Array:
+        """In many dimensions, uniform points all lie far out, where users seldom put modes."""
+        probes, inside = self.whole_box(n), self.bounded
+        middle = (self.lower[inside] + self.upper[inside]) / 2
+        probes[:, inside] = middle + self.rng.uniform(0.05, 0.8, (n, 1)) * (
+            probes[:, inside] - middle
+        )
+        return probes
+
+    def few_coordinates(self, n: int) -> Array:
+        """Modes often differ in a few coordinates alone."""
+        peaks = self._peaks(n)
+        moved = np.where(self.rng.random((n, 1)) < 0.5, self._around(peaks, False), np.nan)
+        moved = np.where(np.isnan(moved) & self.bounded, self.whole_box(n), moved)
+        moved = np.where(np.isnan(moved), self._around(peaks, False), moved)
+        chosen = self.rng.random((n, self.dim)) < self.rng.random((n, 1)) * 2 / self.dim
+        chosen[np.arange(n), self.rng.integers(self.dim, size=n)] = True
+        return np.where(chosen, moved, self.atlas.points[peaks])
+
+    def _pairs(self, n: int) -> tuple[Array, Array]:
+        first = self._peaks(n)
+        second = (first + self.rng.integers(1, len(self.atlas), n)) % len(self.atlas)
+        second = np.where((other := self._peaks(n)) != first, other, second)
+        points = self.atlas.points
+        return points[first], displacement(
+            points[second], points[first], self.atlas.evaluator.period
+        )
+
+    def between(self, n: int) -> Array:
+        """Along and about the line through two peaks."""
+        origins, gaps = self._pairs(n)
+        blur = self.rng.random((n, 1)) ** 2 * np.sqrt((gaps**2).mean(axis=0))
+        along = origins + self.rng.uniform(-1, 2, (n, 1)) * gaps
+        return along + 0.5 * blur * self.rng.standard_normal((n, self.dim))
+
+    def recombined(self, n: int) -> Array:
+        """Coordinates from two peaks, or a peak plus the step between two, as symmetries give."""
+        origins, gaps = self._pairs(n)
+        crossed = origins + gaps * (self.rng.random((n, self.dim)) < 0.5)
+        return np.where(
+            self.rng.random((n, 1)) < 0.5, crossed, self.atlas.points[self._peaks(n)] + gaps
+        )
+
+    def among(self, n: int) -> Array:
+        """A cloud as wide as the known peaks are spread."""
+        points = self.atlas.points
+        middle = self.chances @ points
+        spread = np.sqrt(self.chances @ ((points - middle) / self.widths.max(axis=0)) ** 2 + 1)
+        sizes = self.rng.uniform(0.2, 2, (n, 1)) * spread * self.widths.max(axis=0)
+        return middle + sizes * self.rng.standard_normal((n, self.dim))
+
+    def draw(self, n: int) -> Array:
+        boxed, paired = self.bounded.mean(), min(len(self.atlas) - 1, 1)
+        ways = {
+            self.whole_box: 2 * boxed,
+            self.inner_box: 4 * boxed,
+            self.round_about: 3 - 2 * boxed,
+            self.shaped_about: 1.0,
+            self.few_coordinates: 1.0,
+            self.between: paired,
+            self.recombined: min((len(self.atlas) - 1) / 10, 1),
+            self.among: 1.5 * paired,
+        }
+        shares = np.array(list(ways.values()))
+        counts = self.rng.multinomial(n, shares / shares.sum())
+        probes = np.concatenate(
+            [way(count) for way, count in zip(ways, counts, strict=True) if count]
+        )
+        evaluator = self.atlas.evaluator
+        probes = wrapped(probes, evaluator.lower, evaluator.period)
+        # Reflect in the bounds, since in many dimensions nearly every wide probe crosses one.
+        return evaluator.clip(2 * evaluator.clip(probes) - probes)

@@ -1,0 +1,43 @@
+"""The box in which other modes may lie."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Array
+from .._run.evaluator import Evaluator
+
+PRIOR_FALL = 8.0  # in log density: four widths of a Gaussian prior
+STEPS = 2.0 ** np.arange(0, 48)  # in widths
+
+
+def prior_box(evaluator: Evaluator, point: Array, widths: Array) -> Array:
+    """The bounds, narrowed to where the prior has mass along each axis, as (2, dim)."""
+    box = np.array([evaluator.lower, evaluator.upper])
+    if evaluator.target.log_prior is None:
+        return box
+    for i in np.flatnonzero(evaluator.period == 0):
+        for side, sign in enumerate((-1, 1)):
+            edge = _edge(evaluator, point, sign * widths[i] * np.eye(1, len(point), i)[0])
+            box[side, i] = np.clip(point[i] + sign * edge * widths[i], *box[:, i])
+    return box
+
+
+def _edge(evaluator: Evaluator, point: Array, step: Array) -> float:
+    """How many steps from the point the prior has fallen away. It goes no further than it must."""
+    top = float(evaluator.prior(point))
+    for steps in STEPS.reshape(-1, 4):
+        values = evaluator.prior(point + steps[:, None] * step)
+        tops = np.maximum.accumulate(np.append(top, values))[1:]
+        top = tops[-1]
+        for outer in steps[values < tops - PRIOR_FALL][:1]:
+            finer = outer * np.linspace(0.5, 1, 17)
+            fallen = evaluator.prior(point + finer[:, None] * step) < top - PRIOR_FALL
+            return float(finer[fallen.argmax()])
+    return np.inf
+
+
+def hottest_level(box: Array, widths: Array, unbounded_widths: float = 1e4) -> float:
+    """The level at which a mode of these widths spans the box."""
+    spans = np.where(np.isfinite(box[1] - box[0]), (box[1] - box[0]) / widths, unbounded_widths)
+    return float(np.clip(1 / np.minimum(spans.max(), 1e15) ** 2, 1e-30, 0.1))

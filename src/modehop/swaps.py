@@ -1,0 +1,232 @@
+"""Swaps: how parallel tempering exchanges states between levels.
+
+Four need no settings and go by name: ``"even_odd"`` (the default), ``"adjacent"``,
+``"random_pair"`` and ``"equi_energy"``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._checks import Array
+from ._core import layout
+from ._mixture import log_sum
+from ._run.population import Population
+from ._run.tuning import Choice, Round
+from ._search import centres as clustering
+
+__all__ = ["EnergyRings", "PolynomialMap", "Rescaled", "Rule"]
+
+_KINDS = {
+    "even_odd": layout.EVEN_ODD,
+    "adjacent": layout.ADJACENT,
+    "random_pair": layout.RANDOM_PAIR,
+    "equi_energy": layout.EQUI_ENERGY,
+}
+_LINEAR_MAPS = {"gaussian": layout.GAUSSIAN_MAP, "laplace": layout.LAPLACE_MAP}
+
+
+class _Swap(Choice):
+    _needs_modes = False
+
+    def _check(self, dim: int) -> None:
+        pass
+
+    def _attach(self, population: Population) -> None:
+        population.swap = self
+
+
+@dataclass(frozen=True)
+class _Named(_Swap):
+    name: str
+
+    def __post_init__(self) -> None:
+        _checks.one_of("swap", self.name, tuple(_KINDS))
+
+    def _install(self, population: Population) -> None:
+        population.set(swap=_KINDS[self.name])
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyRings(_Swap):
+    """Picks a pair whose states share a ring (Łącki and Miasojedow 2015, remark 2).
+
+    Parameters
+    ----------
+    edges : array_like
+        Increasing values of the tempered log density, which separate the rings.
+    """
+
+    edges: ArrayLike
+
+    def __post_init__(self) -> None:
+        edges = _checks.real_array("edges", self.edges)
+        if edges.ndim != 1 or not edges.size or (np.diff(edges) <= 0).any():
+            raise ValueError(f"edges must be an increasing sequence, got {self.edges!r}")
+
+    def _install(self, population: Population) -> None:
+        population.set(swap=layout.RINGS, ring_edges=_checks.real_array("edges", self.edges))
+
+
+@dataclass(frozen=True)
+class Rule(_Swap):
+    """Picks a pair by your own rule, and corrects for it (Łącki and Miasojedow 2015, eq. 3).
+
+    Parameters
+    ----------
+    log_weights : callable
+        ``log_weights(states, log_prob, betas)`` gets one chain's levels and returns a
+        ``(level, level)`` array. Pair ``i < j`` is proposed in proportion to the exponential
+        of entry ``[i, j]``.
+    """
+
+    log_weights: Callable[[Array, Array, Array], ArrayLike]
+
+    def __post_init__(self) -> None:
+        _checks.function("log_weights", self.log_weights)
+
+    def _install(self, population: Population) -> None:
+        population.set(swap=layout.RULE)
+
+    def _log_chances(self, population: Population, rows: _checks.Indices) -> Array:
+        states, n = population.states(rows), len(rows)
+        shown = states.points if population.copy is None else states.objects
+        table = np.array(self.log_weights(shown, states.totals, population.betas), float)  # type: ignore[arg-type]
+        if table.shape != (n, n):
+            raise ValueError(f"the swap rule returned shape {table.shape}; expected {(n, n)}")
+        table[np.tri(n, dtype=bool)] = -np.inf
+        if not (table < np.inf).all():
+            raise ValueError(f"the swap rule returned NaN or +inf for a pair:\n{table}")
+        total = log_sum(table)
+        return table - total if np.isfinite(total) else table
+
+    def _choose(self, population: Population, chain: int, u: float) -> tuple[int, int, float]:
+        rows = population.slots["row"][chain].copy()
+        forward = self._log_chances(population, rows)
+        running = np.cumsum(np.exp(forward))
+        if running[-1] == 0:
+            return 0, 1, -np.inf
+        i, j = divmod(int(np.searchsorted(running, u * running[-1])), len(rows))
+        rows[[i, j]] = rows[[j, i]]
+        return i, j, float(self._log_chances(population, rows)[i, j] - forward[i, j])
+
+
+@dataclass(frozen=True)
+class PolynomialMap:
+    """The map for a mode like ``(1 + |x| / scale) ** -power`` (Tawn 2017, eq. 2.34).
+
+    It leaves a point alone unless ``power * beta > 1`` at both levels.
+    """
+
+    power: float
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        _checks.within("power", self.power, 1, np.inf)
+        _checks.within("scale", self.scale, 0, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaled(_Swap):
+    """QuanTA's swap: each point is stretched about its mode's centre to suit its new level.
+
+    With several ``maps`` it is QuanTAR. Tawn 2017, sections 2.6 and 2.10.
+
+    Parameters
+    ----------
+    n_modes : int, optional
+        The number of centres, found by weighted k-means on the population. By default the
+        sampler's ``modes`` are the centres.
+    centres : array_like, optional
+        Fixed centres, as ``(n, dim)``, in place of ``n_modes``.
+    cutoff : int, optional
+        How many levels, from the coldest, are rescaled and clustered. Hotter swaps are plain.
+    maps : sequence
+        Each point picks one of these at random: "gaussian", "laplace" or a `PolynomialMap`.
+    weights : array_like, optional
+        How often each map is picked. Equal by default.
+    recluster : bool
+        Whether to cluster again at every swap, as the thesis does: each half of the chains
+        uses centres from the other half. By default the centres are frozen after warm-up.
+    refine : bool
+        Whether to climb from each cluster's mean to its mode.
+    pairs : {"even_odd", "adjacent"}
+        Which neighbours are tried. The thesis tries one adjacent pair at random.
+    """
+
+    n_modes: int | None = None
+    centres: ArrayLike | None = None
+    cutoff: int | None = None
+    maps: Sequence[Literal["gaussian", "laplace"] | PolynomialMap] = ("gaussian",)
+    weights: ArrayLike | None = None
+    recluster: bool = False
+    refine: bool = True
+    pairs: Literal["even_odd", "adjacent"] = "even_odd"
+
+    def __post_init__(self) -> None:
+        _checks.optional_count("n_modes", self.n_modes)
+        _checks.optional_count("cutoff", self.cutoff, 2)
+        _checks.one_of("pairs", self.pairs, ("even_odd", "adjacent"))
+        if self.n_modes is not None and self.centres is not None:
+            raise ValueError("give n_modes or centres, not both")
+        if self.recluster and self.n_modes is None:
+            raise ValueError("recluster needs n_modes, the number of clusters")
+        self._map_table()
+
+    @property
+    def _needs_modes(self) -> bool:  # type: ignore[override]
+        return self.n_modes is None and self.centres is None
+
+    def _map_table(self) -> Array:
+        maps = [self.maps] if isinstance(self.maps, str | PolynomialMap) else self.maps
+        table = np.zeros((len(maps), 4))
+        table[:, 1] = np.cumsum(_checks.shares("weights", self.weights, len(maps)))
+        for row, chosen in zip(table, maps, strict=True):
+            if isinstance(chosen, PolynomialMap):
+                row[[0, 2, 3]] = layout.POLYNOMIAL_MAP, chosen.power, chosen.scale
+            else:
+                _checks.one_of("a map that is no PolynomialMap", chosen, tuple(_LINEAR_MAPS))
+                row[0] = _LINEAR_MAPS[chosen]
+        return table
+
+    def _check(self, dim: int) -> None:
+        if dim == 0:
+            raise ValueError("rescaled swaps need a Target; an EnergyTarget has no coordinates")
+        if self.centres is not None:
+            _checks.points("centres", self.centres, dim)
+
+    def _install(self, population: Population) -> None:
+        if self.recluster and len(population.slots) < 2:
+            raise ValueError("recluster needs chains to be at least 2, for its two halves, got 1")
+        if self.centres is not None:
+            centres = _checks.points("centres", self.centres, population.dim)
+        elif self.n_modes is None:
+            centres = population.state["modes"]["centres"]
+        else:
+            centres = population.target_states().points[:1]
+        population.set(
+            swap=_KINDS[self.pairs],
+            maps=self._map_table(),
+            rescaled_levels=int(self.cutoff or 2**30),
+            centres=centres,
+        )
+        if self.n_modes is not None:
+            clustering.warm(population, int(self.n_modes), self.refine, ramp=0.0)
+
+    def _retune(self, population: Population, seen: Round) -> None:
+        if self.n_modes is not None:
+            ramp = min(1.0, seen.progress / 0.5)
+            clustering.warm(population, int(self.n_modes), self.refine, ramp, seen.points)
+
+    def _freeze(self, population: Population) -> None:
+        if self.recluster and self.n_modes is not None:
+            clustering.start_reclustering(population, int(self.n_modes), self.refine)
+
+    def _recentre(self, population: Population, first: int, last: int) -> None:
+        clustering.recentre(population, first, last)
