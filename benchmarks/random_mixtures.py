@@ -49,6 +49,12 @@ def flat_topped(z):
 SHAPES = [gaussian, gaussian, student, laplace, logistic, skewed, curved, flat_topped]
 
 
+def visibility(case, n=100_000):
+    """The share of the bounds in which the least visible mode outweighs the others."""
+    points = np.random.default_rng(0).uniform(*case.bounds.T, (n, len(case.x0)))
+    return np.bincount(case.region(points), minlength=len(case.weights)).min() / n
+
+
 def random_case(seed, dim=None):
     """Returns the case and a line that describes it. Half of the cases mix their shapes."""
     rng = np.random.default_rng([20261221, seed])

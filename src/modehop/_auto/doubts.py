@@ -11,6 +11,7 @@ from .._search.atlas import MOST_PEAKS, Atlas
 
 LATE = 0.7  # of the evaluations spent on searching
 WEIGHTY = 0.02
+LEAST_CLIMBS = 50  # which miss a mode that draws a tenth of them once in 200 runs
 AGAIN = "Start again with a larger max_evals, tighter bounds, or more starts in x0."
 
 
@@ -27,7 +28,7 @@ def late_share(atlas: Atlas, shares: Array, since: float) -> float:
     return float(shares[first_seen[labels] > since].sum())
 
 
-def doubts(atlas: Atlas, shares: Array, searched: int) -> Iterator[str]:
+def doubts(atlas: Atlas, shares: Array, searched: int, predictable: bool) -> Iterator[str]:
     """``shares`` is each peak's share of the mass, and ``searched`` the evaluations spent."""
     dim, (_, labels) = atlas.evaluator.dim, atlas.modes()
     weights, hits = np.bincount(labels, shares), np.bincount(labels, atlas.hits)
@@ -37,6 +38,11 @@ def doubts(atlas: Atlas, shares: Array, searched: int) -> Iterator[str]:
             f"The search for modes had only {searched:,} evaluations, too few to trust in {dim} "
             f"dimension{'s' * (dim > 1)}. Raise max_evals to at least "
             f"{round(enough_search(dim) * 3.2, -3):,.0f}."
+        )
+    elif not predictable and atlas.climbs < LEAST_CLIMBS:
+        yield (
+            f"The search could pay for only {atlas.climbs} climbs, too few to trust that it found "
+            f"every mode. {AGAIN}"
         )
     elif len(atlas) >= MOST_PEAKS and np.sort(shares)[: MOST_PEAKS // 4].sum() > WEIGHTY / 2:
         yield (

@@ -65,7 +65,8 @@ def _fit_tails(mixture: Mixture, cloud: Cloud) -> Mixture:
     fits = [log_peak(value, dim) for value in DOF_GRID] - 0.5 * dim * np.log(scales[:, 0])
     fits -= 0.5 * (DOF_GRID + dim) * (np.log1p(own / (scales * dof)) @ weights)
     # Tails that are too light cost far more than tails that are too heavy.
-    best = np.argmax(fits - 0.5 * np.log(DOF_GRID) / cloud.effective)
+    fits -= 0.5 * np.log(DOF_GRID) / cloud.effective
+    best = np.argmax(fits[(len(mixture) == 1) | (max(5, dim) >= DOF_GRID)])
     return replace(
         mixture,
         factors=mixture.factors * np.sqrt(scales[best]),

@@ -67,7 +67,9 @@ class AutoJob(Job):
         budget = min(options.max_evals or usual, (3 if options.draws else 100) * usual)
         starts = self.evaluate_starts()
         starts.objects = None
-        self.state.update(starts=vars(starts), budget=budget, rounds=0, phase="explore")
+        self.state.update(
+            starts=vars(starts), budget=budget, rounds=0, predictable=False, phase="explore"
+        )
 
     def _explore(self, atlas: Atlas) -> str:
         evaluator, state = self.evaluator, self.state
@@ -83,14 +85,21 @@ class AutoJob(Job):
             if state["rounds"] == 2:
                 with self._allowing(HOT_WARM_UP):
                     seen = self._warm_hot_leg(atlas)
-            with self._allowing(SEARCH_ROUND):
-                search_round(atlas, state["box"], self.rng, seen)
+            with self._allowing(2 * SEARCH_ROUND):
+                budget = int(SEARCH_ROUND * state["budget"])
+                state["predictable"] = search_round(atlas, state["box"], budget, self.rng, seen)
             state["rounds"] += 1
         state["searched"], state["n_modes"] = evaluator.spent, len(atlas.modes()[0])
-        finding = doubts.late_share(atlas, atlas.shares, 0.9 * doubts.LATE * evaluator.spent)
-        share = LONGEST_SEARCH if finding > doubts.WEIGHTY / 2 and len(atlas) < 200 else SEARCH
+        finding = doubts.late_share(atlas, atlas.shares**0.25, 0.9 * doubts.LATE * evaluator.spent)
+        thin = not state["predictable"] and atlas.climbs < 2 * doubts.LEAST_CLIMBS
+        share = (
+            LONGEST_SEARCH
+            if thin or (finding > doubts.WEIGHTY / 2 and len(atlas) < 100)
+            else SEARCH
+        )
         more = (
-            evaluator.spent < (share - SEARCH_ROUND / 2) * state["budget"] and state["rounds"] < 500
+            evaluator.spent < (share - SEARCH_ROUND / 2) * state["budget"]
+            and state["rounds"] < 20 + state["budget"] // 10_000
         )
         return "explore" if more and (state["budget"] > 1000 or state["rounds"] < 3) else "fit"
 
@@ -116,7 +125,9 @@ class AutoJob(Job):
         state.update(
             mixture=mixture.as_state(), owners=owners, locations=locations, n_modes=len(locations)
         )
-        state["doubts"] = list(doubts.doubts(atlas, refiner.peak_shares(), state["searched"]))
+        state["doubts"] = list(
+            doubts.doubts(atlas, refiner.peak_shares(), state["searched"], state["predictable"])
+        )
         with self._allowing(PILOT):
             chosen = plan(atlas, mixture, owners, self.populations["hot"], self.rng)
         for name, population in chosen.populations.items():

@@ -14,6 +14,7 @@ from .._output.errors import bridge
 from .._run.population import Population, States
 from .._search.atlas import Atlas
 from .fitting import Cloud, improved
+from .profile import PROFILE_COST, radial_fit
 
 ROUNDS = 7
 GOOD = 0.7  # importance sampling efficiency at which a fit is left alone
@@ -28,12 +29,18 @@ class ModeFit:
     peak: Mixture  # the Gaussian at its top
     body: Mixture  # normalised
     log_mass: float
+    first_log_mass: float = -np.inf
     tried: bool = False
     gaussian: bool = False
     efficiency: float = 0.0
     clouds: list[Cloud] = field(default_factory=list)
     walkers: States | None = None
     step: float = 0.5
+
+    @property
+    def hoped_log_mass(self) -> float:
+        """Importance sampling with a poor fit errs low, often by far."""
+        return self.log_mass if self.efficiency > POOR else max(self.log_mass, self.first_log_mass)
 
     def wide(self) -> Mixture:
         """One heavy-tailed component that covers the whole body."""
@@ -49,13 +56,13 @@ class ModeFit:
         )
 
     def proposal(self, wide_share: float) -> Mixture:
-        if not self.tried:  # the curvature can be far out about the scale of the bulk
-            dof = np.full(len(self.body), 4.0)
-            scaled = [
+        if not self.tried:
+            dof = np.minimum(self.body.dof, 4.0)
+            wider = [
                 replace(self.body, factors=scale * self.body.factors, dof=dof)
-                for scale in (1.3, 3.5)
+                for scale in (1.1, 2.5)
             ]
-            parts = zip([self.body, *scaled], (0.5, 0.35, 0.15), strict=True)
+            parts = zip([self.body, *wider], (0.65, 0.27, 0.08), strict=True)
             return Mixture.joined([part.weighing(np.log(share)) for part, share in parts])
         if not wide_share:
             return self.body
@@ -84,23 +91,41 @@ class Refiner:
     def __init__(self, atlas: Atlas, rng: np.random.Generator) -> None:
         self.atlas, self.evaluator, self.rng = atlas, atlas.evaluator, rng
         self.fits: list[ModeFit] = []
+        with self.evaluator.allowing(self.evaluator.remaining // 5):
+            atlas.join_ridges()
         self._follow_atlas()
 
     def _follow_atlas(self) -> None:
         """Have a fit for each mode that could matter. Laplace's mass can be far too low."""
         atlas, (tops, labels) = self.atlas, self.atlas.modes()
         known = {fit.peak.centres.tobytes(): fit for fit in self.fits}
-        floor = atlas.laplace.log_weights.max() - 14 - self.evaluator.dim
+        floor = atlas.laplace.log_weights.max() - 14 - 3 * self.evaluator.dim
         self.fits = []
         for mode, top in enumerate(tops):
             peak, body = atlas.laplace.select(np.array([top])), atlas.laplace.select(labels == mode)
             if (log_mass := log_sum(body.log_weights)) > floor:
                 fresh = ModeFit(peak.weighing(0), body.weighing(0), log_mass)
                 self.fits.append(known.get(peak.centres.tobytes(), fresh))
+        fresh_fits = [fit for fit in self.fits if fit.first_log_mass == -np.inf]
+        affordable = self.evaluator.remaining // (6 * PROFILE_COST)
+        for rank, fit in enumerate(sorted(fresh_fits, key=lambda fit: -fit.log_mass)):
+            if rank < affordable and len(fit.body) == 1:
+                fit.body, fit.log_mass = radial_fit(
+                    self.evaluator, fit.body, fit.log_mass, self.rng
+                )
+                fit.peak = fit.body
+            fit.first_log_mass = fit.log_mass
+        floor = max(fit.log_mass for fit in self.fits) - 14 - self.evaluator.dim
+        self.fits = [fit for fit in self.fits if fit.first_log_mass > floor or fit.log_mass > floor]
 
     @property
     def shares(self) -> Array:
         log_masses = np.array([fit.log_mass for fit in self.fits])
+        return np.exp(log_masses - log_sum(log_masses))
+
+    @property
+    def hoped_shares(self) -> Array:
+        log_masses = np.array([fit.hoped_log_mass for fit in self.fits])
         return np.exp(log_masses - log_sum(log_masses))
 
     def peak_shares(self) -> Array:
@@ -126,7 +151,7 @@ class Refiner:
         doubt = np.array([0.02 if fit.efficiency > POOR else 0.5 for fit in self.fits])
         for fit in self.fits:
             fit.tried = True
-        roots = self.shares**0.3
+        roots = self.hoped_shares**0.3
         return self.mixture(self.shares + doubt * roots / roots.sum(), WIDE_SHARE)
 
     def run(self) -> None:
@@ -140,7 +165,9 @@ class Refiner:
         """Returns whether every mode that matters is well fitted."""
         fitted = [fit.gaussian or fit.efficiency > GOOD for fit in self.fits]
         poor = np.array([fit.tried and fit.efficiency < POOR for fit in self.fits])
-        attention = (self.shares**0.25 + 1e-3) * np.where(fitted, 0.2, 1)
+        if not any(fit.tried for fit in self.fits):
+            budget = min(budget, 150 * (self.evaluator.dim + 3) * len(self.fits), budget // 2 + 200)
+        attention = (self.hoped_shares**0.2 + 1e-3) * np.where(fitted, 0.2, 1)
         attention /= attention.sum()
         mixture, owners = self.mixture(attention, 3 * WIDE_SHARE)
         walking = int(0.7 * budget * attention[poor].sum())
@@ -167,7 +194,7 @@ class Refiner:
             drawn, log_weights + np.log(attention[modes]) - masses[modes], budget
         )
         unfinished = [not (fit.gaussian or fit.efficiency > GOOD) for fit in self.fits]
-        return bool((self.shares**0.5)[unfinished].sum() < 0.03)
+        return bool((self.hoped_shares**0.5)[unfinished].sum() < 0.03)
 
     def _learn(
         self, fit: ModeFit, drawn: States, log_weights: Array, n: int, attention: float

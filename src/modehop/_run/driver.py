@@ -94,7 +94,8 @@ class Driver:
     def journalled(self) -> Iterator[None]:
         self.evaluator.density.watch(self.journal)
         try:
-            yield
+            with np.errstate(all="ignore"):  # searches go where densities overflow
+                yield
         finally:
             self.evaluator.density.watch(None)
         self.block = 0  # the next sweeps may be of another size

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from .._checks import Array, Indices, State
@@ -12,6 +15,8 @@ from .climb import Climbs, climb
 from .curvature import curvature
 
 MOST_PEAKS = 256
+CLOSED = 0.25  # of the distance to a known peak
+RIDGE_TRIES = 4
 VALLEY = 0.1  # the least dip in log density that separates two modes
 # Where a chord is probed: closely near its low end, and unevenly, so as to miss any lattice.
 CHORD = np.array([0.003, 0.02, 0.09, 0.23, 0.41, 0.59, 0.83])
@@ -34,6 +39,7 @@ class Atlas:
         self.evaluator, dim = evaluator, evaluator.dim
         empty = [np.zeros((0, dim)), np.zeros(0), np.zeros((0, dim, dim)), *np.zeros((4, 0), int)]
         self._set([state[name] for name in COLUMNS] if state else empty)
+        self.climbs: int = state["climbs"] if state else 0
 
     def _set(self, columns: list[Array]) -> None:
         for name, column in zip(COLUMNS, columns, strict=True):
@@ -43,7 +49,7 @@ class Atlas:
         )
 
     def as_state(self) -> State:
-        return {name: getattr(self, name) for name in COLUMNS}
+        return {name: getattr(self, name) for name in (*COLUMNS, "climbs")}
 
     def __len__(self) -> int:
         return len(self.points)
@@ -56,20 +62,31 @@ class Atlas:
         """Each peak's share of the mass, by Laplace's approximation."""
         return np.exp(self.laplace.log_weights - log_sum(self.laplace.log_weights))
 
-    def absorb(self, points: Array, heights: Array) -> Indices:
-        """The known peak in whose core each point lies, or -1."""
+    def _absorber(self, starts: Array) -> Callable[[Indices, Array, Array], Indices] | None:
+        """Names the known peak that a climb has all but reached, or -1.
+
+        Closing most of the way counts: what lies nearer is for probes at that smaller scale.
+        """
         if not len(self):
-            return np.full(len(points), -1)
-        distances = self.laplace.distances(points)
-        distances[heights[:, None] > self.heights + VALLEY] = np.inf
-        nearest = distances.argmin(axis=1)
-        return np.where(distances.min(axis=1) < 1 + self.evaluator.dim / 8, nearest, -1)
+            return None
+        limits = np.maximum(CLOSED**2 * self.laplace.distances(starts), 1 + self.evaluator.dim / 8)
+        limits = np.maximum(limits, 6.0 * (self.flat > 0))
+
+        def absorb(rows: Indices, points: Array, heights: Array) -> Indices:
+            distances = self.laplace.distances(points)
+            distances[(distances > limits[rows]) | (heights[:, None] > self.heights + VALLEY)] = (
+                np.inf
+            )
+            return np.where(np.isfinite(distances.min(axis=1)), distances.argmin(axis=1), -1)
+
+        return absorb
 
     def seed(self, points: Array, heights: Array, widths: Array) -> None:
         """Chart the peaks above some points. There is one at least, however small the budget."""
         roots = np.broadcast_to(widths, points.shape)[:, :, None] * np.eye(points.shape[1])
         order = np.argsort(-heights, kind="stable")
         self.climb_from(points[order], heights[order], roots[order])
+        self.hits += 1  # a start is not a lucky find
 
     def modes(self) -> tuple[Indices, Indices]:
         """The highest peak of each mode, and the mode of each peak."""
@@ -77,19 +94,25 @@ class Atlas:
         _, first, labels = np.unique(self.groups[order], return_index=True, return_inverse=True)
         return order[first], labels[np.argsort(order)]
 
-    def climb_from(self, points: Array, heights: Array, roots: Array) -> int:
-        """Climb, keeping back enough evaluations to chart a peak. Returns the peaks gained."""
-        evaluator, before = self.evaluator, len(self)
+    def climb_from(self, points: Array, heights: Array, roots: Array) -> Climbs:
+        """Climb, keeping back enough evaluations to chart a peak. Returns the unfinished climbs."""
+        evaluator, highest = self.evaluator, self.heights.max(initial=-np.inf)
         reserve = min(evaluator.remaining // 3, evaluator.dim * (evaluator.dim + 20) + 20)
         with evaluator.allowing(evaluator.remaining - reserve):
-            climbs = climb(evaluator, points, heights, roots, self.absorb)
+            climbs = climb(evaluator, points, heights, roots, self._absorber(points))
         np.add.at(self.hits, climbs.absorbed[climbs.absorbed >= 0], 1)
-        # An unfinished climb counts if it has already gone higher than all that is known.
-        ended = climbs.converged | (climbs.heights > self.heights.max(initial=-np.inf) + VALLEY)
-        rows = np.flatnonzero(ended & (climbs.absorbed < 0))
+        ended = climbs.converged & (climbs.absorbed < 0)
+        ended[climbs.heights.argmax()] |= not len(self)
+        # No width could make up for such a height. Climbs also stall there, on rounding.
+        hopeless = climbs.heights < max(highest, climbs.heights.max()) - 50 - 30 * evaluator.dim
+        rows = np.flatnonzero(ended & ~hopeless)
+        self.climbs += int((ended | (climbs.absorbed >= 0)).sum())
         if len(rows):
-            self._chart(_select(climbs, rows), np.ones(len(rows), int))
-        return len(self) - before
+            # What a climb learns collapses at a cusp, so the curvature starts from the old shape.
+            self._chart(_select(replace(climbs, roots=roots), rows), np.ones(len(rows), int))
+        return _select(
+            climbs, np.flatnonzero(~ended & (climbs.absorbed < 0) & (climbs.heights > heights))
+        )
 
     def _chart(self, climbs: Climbs, hits: Indices) -> None:
         """Add the ends of climbs that are new, with their curvature."""
@@ -100,23 +123,24 @@ class Atlas:
             climbs = _select(climbs, rows)
             if not len(rows):
                 return
-            if (gains[rows] < 0.5).all():
+            if (gains[rows] < 0.5 + evaluator.dim / 8).all():
                 flat = flat[rows]
                 break
             climbs.roots, flat = curvature(evaluator, climbs.points, climbs.heights, climbs.roots)
             # The curvature shows the way on to a climb that had stalled on a ridge.
-            again = climb(evaluator, climbs.points, climbs.heights, climbs.roots)
+            with evaluator.allowing(len(rows) * (evaluator.dim + 3) * (12 + evaluator.dim // 2)):
+                again = climb(evaluator, climbs.points, climbs.heights, climbs.roots)
             gains = again.heights - climbs.heights
             climbs.points, climbs.heights = again.points, again.heights
             if gains.max() < 0.01:
                 break
         n, first = len(hits), self.groups.max(initial=-1) + 1
         points = wrapped(climbs.points, evaluator.lower, evaluator.period)
-        new = [points, climbs.heights, _usable(climbs.roots, points), flat.astype(int)]
+        new = [points, climbs.heights, _usable(climbs.roots, points), flat * RIDGE_TRIES]
         new += [first + np.arange(n), hits, np.full(n, evaluator.spent)]
-        old = self.as_state().values()
+        old = [getattr(self, name) for name in COLUMNS]
         self._set([np.concatenate(pair) for pair in zip(old, new, strict=True)])
-        self._join_ridges(np.arange(len(self) - n, len(self)))
+        self.join_ridges()
         if len(self) > MOST_PEAKS:
             self.keep(np.sort(np.argsort(-self.laplace.log_weights)[:MOST_PEAKS]))
 
@@ -131,7 +155,7 @@ class Atlas:
         distances = np.linalg.norm(gaps @ whiteners.transpose(0, 2, 1), axis=2)
         distances[np.arange(len(points)) >= known + np.arange(len(order))[:, None]] = np.inf
         nearest, least = distances.argmin(axis=1), distances.min(axis=1)
-        same = least < 0.03
+        same = least < 1e-4
         rows = np.flatnonzero(~same & np.isfinite(least))
         same[rows] = least[rows] < 3  # the verdict if there is no budget for a better one
         rows = rows[: evaluator.remaining // len(CHORD)]
@@ -155,35 +179,55 @@ class Atlas:
             self.keep(np.setdiff1d(np.arange(known), superseded))
         return order[~same], counts[known:][~same]
 
-    def _join_ridges(self, new: Indices) -> None:
-        """Group flat peaks that a curved ridge joins, found by climbing across their chord."""
-        evaluator, dim = self.evaluator, self.evaluator.dim
+    def join_ridges(self) -> None:
+        """Group flat peaks that a curved ridge joins, trying each with its nearest few."""
+        if self.evaluator.dim == 1 or not (self.flat > 1).any():
+            return
         distances = self.laplace.distances(self.points)
         distances += distances.T
         distances[~np.logical_or.outer(self.flat, self.flat)] = np.inf
         distances[abs(self.heights[:, None] - self.heights) > 3] = np.inf
-        for _ in range(3 if dim > 1 else 0):
+        for _ in range(RIDGE_TRIES):
             distances[self.groups[:, None] == self.groups] = np.inf
-            ends = new[np.isfinite(distances[new].min(axis=1))]
+            ends = np.flatnonzero((self.flat > 1) & np.isfinite(distances.min(axis=1)))
             ends = ends[np.argsort(distances[ends].min(axis=1))]
             ends = ends[np.sort(np.unique(self.groups[ends], return_index=True)[1])]
-            ends = ends[: evaluator.remaining // (len(RIDGE) * 8 * (dim + 3))]
+            ends = ends[: self.evaluator.remaining // (len(RIDGE) * 4 * (self.evaluator.dim + 3))]
             if not len(ends):
                 return
             others = distances[ends].argmin(axis=1)
             distances[ends, others] = distances[others, ends] = np.inf
-            gaps = displacement(self.points[others], self.points[ends], evaluator.period)
-            units = np.exp(np.log(row_norms(self.factors[self.flat > 0])).mean(axis=0))
-            along = gaps / units / np.linalg.norm(gaps / units, axis=1, keepdims=True)
-            across = units[:, None] * (np.eye(dim) - along[:, :, None] * along[:, None])
-            starts = (self.points[ends, None] + RIDGE[:, None] * gaps[:, None]).reshape(-1, dim)
-            roots = np.repeat(across, len(RIDGE), axis=0)
-            tops = climb(evaluator, starts, evaluator(starts), roots, confined=True).heights
-            floors = np.minimum(self.heights[ends], self.heights[others]) - 3 * VALLEY
-            joined = tops.reshape(len(ends), -1).min(axis=1) > floors
-            for end, other in zip(ends[joined], others[joined], strict=True):
+            for end, other, joined in zip(
+                ends, others, self._on_one_ridge(ends, others), strict=True
+            ):
                 pair = self.groups[[end, other]]
-                self.groups[self.groups == pair.max()] = pair.min()
+                if joined:
+                    self.groups[self.groups == pair.max()] = pair.min()
+                else:
+                    members = self.groups == pair[0]
+                    self.flat[members] -= self.flat[members] > 1
+
+    def _on_one_ridge(self, ends: Indices, others: Indices) -> Indices:
+        """Whether climbs across the chord between two peaks all get as high as they are."""
+        evaluator, dim = self.evaluator, self.evaluator.dim
+        gaps = displacement(self.points[others], self.points[ends], evaluator.period)
+        units = np.exp(np.log(row_norms(self.factors[self.flat > 0])).mean(axis=0))
+        along = gaps / units / np.linalg.norm(gaps / units, axis=1, keepdims=True)
+        across = units[:, None] * (np.eye(dim) - along[:, :, None] * along[:, None])
+        starts = (self.points[ends, None] + RIDGE[:, None] * gaps[:, None]).reshape(-1, dim)
+        floors = np.repeat(
+            np.minimum(self.heights[ends], self.heights[others]) - 3 * VALLEY, len(RIDGE)
+        )
+
+        def arrived(rows: Indices, points: Array, heights: Array) -> Indices:
+            return np.where(heights > floors[rows], 0, -1)
+
+        roots = np.repeat(across, len(RIDGE), axis=0)
+        with evaluator.allowing(len(starts) * 12 * (dim + 3)):
+            tops = climb(
+                evaluator, starts, evaluator(starts), roots, arrived, confined=True
+            ).heights
+        return (tops > floors).reshape(len(ends), -1).all(axis=1).astype(int)
 
 
 def _select(climbs: Climbs, rows: Indices) -> Climbs:

@@ -15,7 +15,7 @@ from .._run.population import IMPROPER
 from .scan import WIDEST
 
 DIFFERENCE_STEP = 1e-3  # in widths: large enough for a density computed in single precision
-SMALL_GAIN = 1e-3  # in log density
+SMALL_GAIN = 1e-3  # in log density, for each coordinate
 LINE_TRIES = 8
 
 Mask = NDArray[np.bool_]
@@ -87,7 +87,7 @@ def climb(
     points: Array,
     heights: Array,
     roots: Array,
-    absorb: Callable[[Array, Array], Indices] | None = None,
+    absorb: Callable[[Indices, Array, Array], Indices] | None = None,
     confined: bool = False,
 ) -> Climbs:
     """Climb from each point, the first ones first if the budget cannot finish them all.
@@ -121,7 +121,7 @@ def climb(
         out.roots[rows] = root * resize[:, :, None]
         moves[rows], slopes[rows] = length[:, None] * slope / resize, slope * resize
         steps_made[rows] += 1
-        stalls[rows] = np.where(top - height < SMALL_GAIN, stalls[rows] + 1, 0)
+        stalls[rows] = np.where(top - height < SMALL_GAIN * dim, stalls[rows] + 1, 0)
         level = (slope**2).sum(axis=1) < SMALL_GAIN
         stuck = rows[(out.points[rows] != wanted).any(axis=1) | ((length == 0) & ~level)]
         if len(stuck) and not confined:  # along the axes, a climb can slide on a bound or a cusp
@@ -130,7 +130,7 @@ def climb(
             moves[stuck] = 0
         out.converged[rows] = stalls[rows] >= np.where(level & (length < 3), 1, 3)
         if absorb is not None:
-            out.absorbed[rows] = absorb(out.points[rows], top)
+            out.absorbed[rows] = absorb(rows, out.points[rows], top)
         open_[rows] = ~out.converged[rows] & (out.absorbed[rows] < 0)
         open_ &= steps_made < 100 + 6 * dim
     return out

@@ -6,42 +6,72 @@ on a bound or along a ridge, where the true Hessian is infinite, one-sided or si
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
 from .._geometry import lower_factor, row_norms
 from .._run.evaluator import Evaluator
-from .scan import Scan, bend, scan
+from .scan import bend, scan
 
 MOST_PASSES = 3
 LEAST_CURVATURE = 1e-4  # relative to the axes of a pass; less is left to the scan to measure
-QUARTIC = 0.14  # halving a step leaves 1/4 of a quadratic bend, and 1/16 of a quartic one
+FLAT_POWER = 2.8  # a peak that falls like a higher power of the distance is flat
+CHECKS = 6  # directions in which a Hessian is compared with the density
 
 
-def _scaled(axes: Array, found: Scan) -> Array:
-    return axes * (found.lengths / np.sqrt(np.clip(found.bends, 0.5, 2)))[..., None]
+@dataclass
+class _Frame:
+    """Axes one width long, as (peak, axis, dim), and the power with which the density falls."""
+
+    axes: Array
+    powers: Array
+    two_sided: NDArray[np.bool_]
+    flat: NDArray[np.bool_]
+
+
+def _frame(evaluator: Evaluator, points: Array, heights: Array, axes: Array) -> _Frame:
+    found = scan(evaluator, points, heights, axes)
+    steps, powers = axes * found.lengths[..., None], np.full(found.bends.shape, 2.0)
+    if 2 * found.bends.size <= evaluator.remaining:
+        halves, _ = bend(evaluator, points[:, None], heights[:, None], 0.5 * steps)
+        powers = np.clip(np.nan_to_num(np.log2(found.bends / halves), nan=6), 0.5, 6)
+    steps /= (np.clip(found.bends, 0.45, 2.2) ** (1 / powers))[..., None]
+    flat = ((found.bends < 0.3) | (powers > FLAT_POWER)).any(axis=1)
+    return _Frame(steps, np.median(powers, axis=1), found.two_sided, flat)
 
 
 def _differenced(
-    evaluator: Evaluator, points: Array, heights: Array, axes: Array, found: Scan
-) -> Array:
-    """Minus the Hessian, in units of the scaled axes."""
-    dim, steps = points.shape[1], axes * found.lengths[..., None]
-    hessians = np.zeros((len(points), dim, dim))
+    evaluator: Evaluator, points: Array, heights: Array, frame: _Frame
+) -> tuple[Array, Array]:
+    """Minus the Hessians in their frames, and the error of their entries.
+
+    Bends are first raised to the power that makes them quadratic in the step, so that any
+    peak with elliptical contours comes out exactly.
+    """
+    n, dim = points.shape
+
+    def squared_length(steps: Array) -> Array:
+        bends, two_sided = bend(evaluator, points[:, None], heights[:, None], steps)
+        return np.where(two_sided, bends, np.nan) ** (2 / frame.powers[:, None])
+
+    own, hessians = squared_length(frame.axes), np.zeros((n, dim, dim))
     i, j = np.tril_indices(dim, -1)
-    for part in np.array_split(np.arange(len(i)), 1 + len(points) * len(i) * dim // 2**22):
+    for part in np.array_split(np.arange(len(i)), 1 + n * len(i) * dim // 2**22):
         a, b = i[part], j[part]
-        both = steps[:, a] + steps[:, b]
-        up, down = evaluator(np.stack([points[:, None] + both, points[:, None] - both]))
-        usable = np.isfinite(up + down) & found.two_sided[:, a] & found.two_sided[:, b]
-        pair = np.where(usable, 2 * heights[:, None] - up - down, 0)
-        own = np.where(found.two_sided, found.bends, 0)
-        hessians[:, a, b] = usable * 0.5 * (pair - own[:, a] - own[:, b])
-    units = np.sqrt(np.clip(found.bends, 0.5, 2))
-    return (hessians + hessians.transpose(0, 2, 1)) / (units[:, None] * units[:, :, None]) + np.eye(
-        dim
+        pair = 2 * squared_length((frame.axes[:, a] + frame.axes[:, b]) / np.sqrt(2))
+        hessians[:, a, b] = np.nan_to_num(0.5 * (pair - own[:, a] - own[:, b]), posinf=0, neginf=0)
+    hessians += hessians.transpose(0, 2, 1)
+    hessians[:, np.arange(dim), np.arange(dim)] = np.clip(np.nan_to_num(own, nan=1), 0.5, 2)
+    # Fixed, irregular directions keep the shape a function of the peak alone.
+    directions = np.cos(np.outer(np.arange(1, CHECKS + 1), np.arange(1, dim + 1) ** 2.1))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    misses = squared_length(directions @ frame.axes) - ((directions @ hessians) * directions).sum(
+        axis=2
     )
+    return hessians, np.sqrt((np.nan_to_num(misses, posinf=1) ** 2).mean(axis=1) / 2)
 
 
 def _given(evaluator: Evaluator, points: Array, axes: Array) -> Array:
@@ -52,7 +82,7 @@ def _given(evaluator: Evaluator, points: Array, axes: Array) -> Array:
 
 
 def curvature(
-    evaluator: Evaluator, points: Array, heights: Array, roots: Array, passes: int = MOST_PASSES
+    evaluator: Evaluator, points: Array, heights: Array, roots: Array
 ) -> tuple[Array, NDArray[np.bool_]]:
     """Cholesky factors of the peaks' covariances, and which peaks are flat in some direction.
 
@@ -60,40 +90,42 @@ def curvature(
     of its axes are measured.
     """
     n, dim = points.shape
-    axes = roots.transpose(0, 2, 1).copy()
+    axes, identity = roots.transpose(0, 2, 1).copy(), np.eye(dim)
     on_bound = ((points <= evaluator.lower) | (points >= evaluator.upper)).any(axis=1)
-    axes[on_bound] = row_norms(roots[on_bound])[:, :, None] * np.eye(dim)
-    found = scan(evaluator, points, heights, axes)
+    axes[on_bound] = row_norms(roots[on_bound])[:, :, None] * identity
+    frame = _frame(evaluator, points, heights, axes)
     given = evaluator.target._grad is not None or evaluator.target._hess is not None
     rows = np.arange(n if dim > 1 else 0)
-    for _ in range(passes):
-        rows = rows[: evaluator.remaining // (dim * (6 + (0 if given else dim)))]
+    for _ in range(MOST_PASSES):
+        rows = rows[: evaluator.remaining // (2 * CHECKS + dim * (8 + (0 if given else dim)))]
         if not len(rows):
             break
-        part = Scan(found.lengths[rows], found.bends[rows], found.two_sided[rows])
-        scaled = _scaled(axes[rows], part)
+        part = _Frame(*(column[rows] for column in vars(frame).values()))
         if given:
-            hessians = _given(evaluator, evaluator.clip(points[rows]), scaled)
+            hessians, errors = (
+                _given(evaluator, evaluator.clip(points[rows]), part.axes),
+                np.zeros(len(rows)),
+            )
         else:
-            hessians = _differenced(evaluator, points[rows], heights[rows], axes[rows], part)
+            hessians, errors = _differenced(evaluator, points[rows], heights[rows], part)
+        signal, noise = ((hessians - identity) ** 2).sum(axis=(1, 2)), errors**2 * dim * (dim - 1)
+        trust = 1 - noise / np.maximum(signal, noise + 1e-300)
         # Axes that are already principal stay as they are, which matters on a bound.
-        turned = abs(hessians - np.eye(dim)).max(axis=(1, 2)) > 1e-3
-        rows, scaled = rows[turned], scaled[turned]
+        turned = trust * signal > 1e-6
+        rows, trust, errors = rows[turned], trust[turned], errors[turned]
         if not len(rows):
             break
-        values, vectors = np.linalg.eigh(hessians[turned])
-        lengths = 1 / np.sqrt(np.maximum(values, LEAST_CURVATURE))
-        mixing = vectors * lengths[:, None]
+        values, vectors = np.linalg.eigh(
+            identity + trust[:, None, None] * (hessians[turned] - identity)
+        )
+        floors = np.clip(trust * errors * np.sqrt(dim), LEAST_CURVATURE, 0.5)[:, None]
+        mixing = vectors / np.sqrt(np.maximum(values, floors))[:, None]
         mild = values[:, 0] > 0.2
         mixing[mild] = mixing[mild] @ vectors[mild].transpose(0, 2, 1)  # the least rotation
-        axes[rows] = mixing.transpose(0, 2, 1) @ scaled
-        again = scan(evaluator, points[rows], heights[rows], axes[rows])
-        found.lengths[rows], found.bends[rows] = again.lengths, again.bends
-        found.two_sided[rows] = again.two_sided
-        rows = rows[values[:, 0] < 0.02]
-    flat = (found.bends < 0.3).any(axis=1)
-    if 2 * n * dim <= evaluator.remaining:
-        steps = 0.5 * axes * found.lengths[..., None]
-        halves, _ = bend(evaluator, points[:, None], heights[:, None], steps)
-        flat |= (halves < QUARTIC * found.bends).any(axis=1)
-    return lower_factor(_scaled(axes, found).transpose(0, 2, 1)), flat
+        again = _frame(
+            evaluator, points[rows], heights[rows], mixing.transpose(0, 2, 1) @ part.axes[turned]
+        )
+        for name, column in vars(again).items():
+            getattr(frame, name)[rows] = column
+        rows = rows[(values[:, 0] < np.maximum(3 * floors[:, 0], 0.001)) & (trust > 0.5)]
+    return lower_factor(frame.axes.transpose(0, 2, 1)), frame.flat

@@ -33,8 +33,7 @@ def known_modes(
         with evaluator.allowing(3000 * (evaluator.dim + 4)):
             atlas.seed(starts.points[:64], starts.totals[:64], widths)
             for rounds_left in range(SEARCH_ROUNDS, 0, -1):
-                with evaluator.allowing(evaluator.remaining // rounds_left):
-                    search_round(atlas, box, rng)
+                search_round(atlas, box, evaluator.remaining // rounds_left, rng)
         atlas.keep(np.flatnonzero(atlas.shares > NEGLIGIBLE))
     else:
         heights = evaluator(wanted)

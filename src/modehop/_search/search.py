@@ -9,8 +9,10 @@ from .._geometry import displacement
 from .atlas import Atlas
 from .probes import Prober
 
-PROBE_SHARE = 0.45
-MOST_PROBES = 20_000  # in a round
+PROBE_SHARE = 0.25  # of a round, or twice more if the known modes predict the probes
+LARGEST_ROUND = 50_000
+DEEPEST = 1e30  # below the highest peak, beyond which a climb is lost in rounding
+PREDICTABLE = 0.01
 PEERS = 48  # probes at a like distance from a peak, which show what is usual there
 SURPRISING = 5.0
 
@@ -49,67 +51,105 @@ def _beyond_valley(atlas: Atlas, points: Array, heights: Array, peaks: Indices) 
 def _pick(
     scores: Array, valley: Indices, heights: Array, n: int, rng: np.random.Generator
 ) -> Indices:
-    """Take in turn the most surprising, one beyond a valley, and any at all."""
-    by_surprise = np.argsort(-scores)[: 2 * n]
+    """Take in turn the most surprising, any far one at all, and one beyond a valley."""
     flagged = np.flatnonzero(valley)
     queues = [
-        by_surprise,
-        flagged[np.argsort(-scores[flagged] - 2 * rng.random(len(flagged)))],
-        flagged[np.argsort(-heights[flagged])],
-        rng.permutation(len(scores)),
+        (np.argsort(-scores), 1),
+        (rng.permutation(np.flatnonzero(heights <= np.quantile(heights, 0.6))), 1),
+        (flagged[np.argsort(-scores[flagged] - 2 * rng.random(len(flagged)))], 2),
+        (flagged[np.argsort(-heights[flagged])], 2),
     ]
-    turns = np.concatenate(
-        [np.arange(len(queue[:n])) * pace for queue, pace in zip(queues, (1, 1, 2, 2), strict=True)]
-    )
-    merged = np.concatenate([queue[:n] for queue in queues])[np.argsort(turns, kind="stable")]
+    turns = np.concatenate([np.arange(len(queue[:n])) * pace for queue, pace in queues])
+    merged = np.concatenate([queue[:n] for queue, _ in queues])[np.argsort(turns, kind="stable")]
     return merged[np.sort(np.unique(merged, return_index=True)[1])][:n]
 
 
-def climb_from_best(atlas: Atlas, points: Array, heights: Array, rng: np.random.Generator) -> None:
-    """Spend the evaluator's budget on waves of climbs, ranking the points anew after each find."""
+def _predictable(spread: Array) -> bool:
+    return bool(np.mean(spread > PREDICTABLE) < 0.1)
+
+
+def _climb_wave(atlas: Atlas, points: Array, heights: Array, roots: Array, spare: int) -> None:
+    """A climb that is cut short may be on its way to a new mode, so it gets the spare budget."""
     evaluator = atlas.evaluator
-    points, heights = points[np.isfinite(heights)], heights[np.isfinite(heights)]
-    if not len(points):
-        return
+    with evaluator.allowing(evaluator.remaining - spare):
+        unfinished = atlas.climb_from(points, heights, roots)
+    best = np.argsort(-unfinished.heights)[:1]
+    if len(best):
+        with evaluator.allowing(spare):
+            peak = atlas.laplace.log_density(unfinished.points[best])[1]
+            atlas.climb_from(unfinished.points[best], unfinished.heights[best], atlas.factors[peak])
+
+
+def climb_from_best(
+    atlas: Atlas, points: Array, heights: Array, spare: int, rng: np.random.Generator
+) -> None:
+    """Make waves of climbs, ranking the points anew after each find, until ``spare`` is left."""
+    evaluator = atlas.evaluator
     scores, peaks, spread = surprise(atlas, points, heights)
     valley = np.zeros(len(points), int)
-    doubtful = np.flatnonzero(spread > 0.01)
-    doubtful = doubtful[np.argsort(-scores[doubtful])][: evaluator.remaining // 4]
+    doubtful = np.flatnonzero(spread > PREDICTABLE)
+    doubtful = doubtful[np.argsort(-scores[doubtful])][: max(evaluator.remaining - spare, 0) // 5]
     if len(doubtful):
         valley[doubtful] = _beyond_valley(
             atlas, points[doubtful], heights[doubtful], peaks[doubtful]
         )
     wave, least = 4, 6 * (evaluator.dim + 3)
-    while len(points) and evaluator.remaining > least:
-        chosen = _pick(scores, valley, heights, min(wave, evaluator.remaining // least), rng)
-        spent = evaluator.spent
-        gained = atlas.climb_from(points[chosen], heights[chosen], atlas.factors[peaks[chosen]])
-        each = (evaluator.spent - spent) / len(chosen) + 1
-        wave = int(
-            np.clip(
-                0.6 * evaluator.remaining / each, 4, min(8 * wave, 2**22 // evaluator.dim**2 + 4)
-            )
+    while len(points) and evaluator.remaining - spare > least:
+        chosen = _pick(
+            scores, valley, heights, min(wave, (evaluator.remaining - spare) // least), rng
         )
+        spent, known = evaluator.spent, atlas.points
+        _climb_wave(atlas, points[chosen], heights[chosen], atlas.factors[peaks[chosen]], spare)
+        each = (evaluator.spent - spent) / len(chosen) + 1
+        most = min(8 * wave, 2**22 // evaluator.dim**2 + 4)
+        wave = int(np.clip(0.7 * (evaluator.remaining - spare) / each, 4, most))
         left = np.setdiff1d(np.arange(len(points)), chosen)
-        points, heights, valley = points[left], heights[left], valley[left]
-        scores, peaks = scores[left], peaks[left]
-        if len(left) and (gained or peaks.max() >= len(atlas)):
-            before = atlas.points[np.minimum(peaks, len(atlas) - 1)]
-            scores, peaks, _ = surprise(atlas, points, heights)
-            valley *= (atlas.points[peaks] == before).all(axis=1)
+        points, heights, valley, scores, peaks = (
+            a[left] for a in (points, heights, valley, scores, peaks)
+        )
+        if len(left) and atlas.points is not known:
+            surprising, before = scores > SURPRISING, known[peaks]
+            scores, peaks, spread = surprise(atlas, points, heights)
+            unchanged = (atlas.points[peaks] == before).all(axis=1)
+            np.add.at(atlas.hits, peaks[surprising & ~unchanged], 1)
+            valley *= unchanged
+        # Where the known modes predict every probe, more probes are a better buy than climbs.
+        if _predictable(spread) and scores.max(initial=0) < SURPRISING:
+            return
+
+
+def _probe(atlas: Atlas, box: Array, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    points = Prober(atlas, box, rng).draw(n)
+    heights = atlas.evaluator(points)
+    usable = heights > atlas.heights.max() - DEEPEST
+    return points[usable], heights[usable]
 
 
 def search_round(
-    atlas: Atlas, box: Array, rng: np.random.Generator, seen: tuple[Array, Array] | None = None
-) -> None:
-    """Spend the evaluator's budget. ``seen`` adds points whose heights are already known."""
+    atlas: Atlas,
+    box: Array,
+    budget: int,
+    rng: np.random.Generator,
+    seen: tuple[Array, Array] | None = None,
+) -> bool:
+    """Spend about this budget, and more only to finish a climb. ``seen`` adds evaluated points.
+
+    Returns whether the known modes predicted the probes, each of which is then as telling as
+    a climb.
+    """
     evaluator = atlas.evaluator
-    n = int(min(PROBE_SHARE * evaluator.remaining, MOST_PROBES))
-    if n < 1:
-        return
-    points = Prober(atlas, box, rng).draw(n)
-    heights = evaluator(points)
-    if seen is not None:
-        points, heights = np.concatenate([points, seen[0]]), np.concatenate([heights, seen[1]])
-    with evaluator.allowing(MOST_PROBES / PROBE_SHARE + 10 * evaluator.dim**2):
-        climb_from_best(atlas, points, heights, rng)
+    budget = min(budget, evaluator.remaining, LARGEST_ROUND)
+    overrun = min(evaluator.remaining - budget, 5 * evaluator.dim * (evaluator.dim + 30))
+    with evaluator.allowing(budget + overrun):
+        with evaluator.allowing(budget // 2):
+            atlas.join_ridges()
+        if (n := int(PROBE_SHARE * (evaluator.remaining - overrun))) < 1:
+            return False
+        batches = [_probe(atlas, box, n, rng)]
+        if not len(batches[0][0]):
+            return True
+        if predictable := _predictable(surprise(atlas, *batches[0])[2]):
+            batches.append(_probe(atlas, box, 2 * n, rng))
+        points, heights = map(np.concatenate, zip(*batches, *[seen] if seen else [], strict=True))
+        climb_from_best(atlas, points, heights, overrun, rng)
+    return predictable
