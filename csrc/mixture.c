@@ -3,10 +3,11 @@
 #include "linalg.h"
 #include "vector.h"
 
-/* A term this far below the largest cannot change a sum of doubles. */
-static const double NEGLIGIBLE = -40;
-
 void mh_distances(const mh_mixture *m, const double *x, double *scratch, double *distances) {
+    if (m->lanes) {
+        mh_vector.lane_distances(m->dim, m->size, m->lanes, x, scratch, distances);
+        return;
+    }
     long packed = mh_packed_size(m->dim);
     for (long k = 0; k < m->size; k++) {
         mh_displacement(m->dim, m->period, x, m->centres + k * m->dim, scratch);
@@ -15,19 +16,7 @@ void mh_distances(const mh_mixture *m, const double *x, double *scratch, double 
 }
 
 double mh_log_mixture(const mh_mixture *m, const double *distances, double beta, int *leader) {
-    double top = -INFINITY, sum = 0;
-    *leader = 0;
-    for (int k = 0; k < m->size; k++) {
-        double term = mh_log_component(m, k, beta * distances[k]), gap = term - top;
-        if (gap > 0) {
-            sum = -gap > NEGLIGIBLE ? sum * exp(-gap) + 1 : 1;
-            top = term;
-            *leader = k;
-        } else if (gap > NEGLIGIBLE) {
-            sum += exp(gap);
-        }
-    }
-    return top + log(sum);
+    return mh_vector.log_sum(m->size, m->shapes, distances, beta, leader);
 }
 
 double mh_component_step(const mh_mixture *m, int k, mh_stream *stream, double scale, double *step) {

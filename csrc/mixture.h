@@ -10,13 +10,16 @@ typedef struct {
     const double *centres;    /* (size, dim) */
     const double *factors;    /* (size, dim, dim), Cholesky factors of the scale matrices */
     const double *whiteners;  /* their inverses, packed as in vector.h */
+    const double *lanes;      /* the table of lane_distances in vector.h, or null */
+    const double *shapes;     /* the table of log_sum in vector.h */
     const double *dof;        /* (size), infinite for a Gaussian */
     const double *heights;    /* (size), log density of each weighted component at its centre */
     const double *log_dets;   /* (size), log determinants of the factors */
     const double *cumulative; /* (size), running sum of the weights */
 } mh_mixture;
 
-/* Squared Mahalanobis distances from x to every centre. scratch holds dim values. */
+/* Squared Mahalanobis distances from x to every centre. scratch holds dim * MH_LANES values,
+   and distances is padded to a multiple of MH_LANES. */
 void mh_distances(const mh_mixture *m, const double *x, double *scratch, double *distances);
 
 static inline double mh_log_component(const mh_mixture *m, int k, double distance) {

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "lane_math.h"
+
 #if defined(__GNUC__) && !defined(__clang__)
 /* Without this, GCC unrolls the lanes and then vectorises the wrong loop. */
 #define EACH_LANE(i) _Pragma("GCC unroll 1") for (int i = 0; i < MH_LANES; i++)

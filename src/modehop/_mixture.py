@@ -72,18 +72,34 @@ class Mixture:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
+    def heights(self) -> Array:
+        """The log density of each weighted component at its centre."""
+        dim = self.centres.shape[1]
+        return self.log_weights - log_dets(self.factors) + [log_peak(dof, dim) for dof in self.dof.tolist()]
+
+    @cached_property
     def arrays(self) -> State:
         """What csrc/mixture.h needs."""
-        dim, dets = self.centres.shape[1], log_dets(self.factors)
+        (size, dim), whiteners = self.centres.shape, invert_factors(self.factors)
         weights = np.exp(self.log_weights - self.log_weights.max())
+        shapes = np.zeros((3, layout.padded(size)))
+        shapes[:, :size] = self.heights, 1 / self.dof, (np.minimum(self.dof, 1e300) + dim) / 2
+        shapes[0, size:] = -np.inf
+        lanes = None
+        if size >= min(dim / 4, 6) and not self.period.any():  # else a lane for each row is quicker
+            lanes = np.zeros((shapes.shape[1], dim * (dim + 3) // 2))
+            lanes[:size, :dim], lanes[:size, dim:] = self.centres, whiteners[:, np.tri(dim, dtype=bool)]
+            lanes = lanes.reshape(-1, layout.LANES, lanes.shape[1]).transpose(0, 2, 1).copy()
         return {
             "period": self.period,
             "centres": np.ascontiguousarray(self.centres),
             "factors": np.ascontiguousarray(self.factors),
-            "whiteners": layout.pack(invert_factors(self.factors), float),
+            "whiteners": layout.pack(whiteners, float),
+            "lanes": lanes,
+            "shapes": shapes,
             "dof": np.ascontiguousarray(self.dof),
-            "heights": self.log_weights - dets + [log_peak(dof, dim) for dof in self.dof],
-            "log_dets": dets,
+            "heights": self.heights,
+            "log_dets": log_dets(self.factors),
             "cumulative": np.cumsum(weights) / weights.sum(),
         }
 
@@ -93,7 +109,7 @@ class Mixture:
 
     def log_components(self, distances: Array) -> Array:
         dof, dim = np.minimum(self.dof, 1e12), self.centres.shape[1]
-        return self.arrays["heights"] - 0.5 * (dof + dim) * np.log1p(distances / dof)
+        return self.heights - 0.5 * (dof + dim) * np.log1p(distances / dof)
 
     def log_density(self, points: Array) -> tuple[Array, NDArray[np.intc]]:
         """The log density at each point, and the component that leads there."""

@@ -91,7 +91,7 @@ class GaussianMixture(Target):
         )
         inverses = invert_factors(factors)
         shapes = inverses.reshape(k, -1) if dense else np.diagonal(inverses, axis1=1, axis2=2)
-        table = np.column_stack([self._components.arrays["heights"], self.means, shapes])
+        table = np.column_stack([self._components.heights, self.means, shapes])
         super().__init__(
             BuiltIn("dense_mixture" if dense else "diagonal_mixture", dim, k, table), dim
         )

@@ -33,6 +33,7 @@ class ModeFit:
     tried: bool = False
     gaussian: bool = False
     efficiency: float = 0.0
+    fitted_on: float = 0.0  # effective points
     clouds: list[Cloud] = field(default_factory=list)
     walkers: States | None = None
     step: float = 0.5
@@ -158,10 +159,10 @@ class Refiner:
         """Spend at most the evaluator's budget."""
         for rounds_left in range(ROUNDS, 0, -1):
             budget = min(self.evaluator.remaining // rounds_left, 2**22 // self.evaluator.dim)
-            if budget < 10 or self._round(budget):
+            if budget < 10 or self._round(budget, last=rounds_left == 1):
                 return
 
-    def _round(self, budget: int) -> bool:
+    def _round(self, budget: int, last: bool) -> bool:
         """Returns whether every mode that matters is well fitted."""
         fitted = [fit.gaussian or fit.efficiency > GOOD for fit in self.fits]
         poor = np.array([fit.tried and fit.efficiency < POOR for fit in self.fits])
@@ -188,7 +189,9 @@ class Refiner:
             self._walk(self.fits[mode], drawn.select(rows), proposed, mixture, int(walking * share))
         for fit in self.fits:
             if fit.clouds and not fit.gaussian and (fit.efficiency < GOOD or len(fit.clouds) < 2):
-                fit.body = improved(fit.body, fit.peak, fit.cloud(), self.rng)
+                cloud = fit.cloud()
+                if cloud.effective > max(fit.fitted_on * (1.2 if last else 1.6), self.evaluator.dim):
+                    fit.body, fit.fitted_on = improved(fit.body, fit.peak, cloud, self.rng), cloud.effective
         masses = np.array([fit.log_mass for fit in self.fits])
         self._climb_from_outliers(
             drawn, log_weights + np.log(attention[modes]) - masses[modes], budget

@@ -52,7 +52,7 @@ cdef inline int call_compiled(Model *model, Rows *rows, int field, Worker *worke
     cdef void *data = model.log_prob_data if field == VALUE else model.log_prior_data
     cdef int i, dim = model.dim, padded = mh_padded(dim), status = 0
     cdef int *shared_status = &status
-    cdef double *copies = worker.vectors + 3 * padded
+    cdef double *copies = worker.vectors
     cdef double *row
     if field == VALUE:
         worker.evals += rows.n
@@ -153,7 +153,7 @@ cdef class Density:
         cdef Rows rows
         cdef Worker worker
         table, ids = np.zeros((n, POINT + padded)), np.empty(n, np.intc)
-        scratch = np.zeros((3 + self.threads) * (padded + 8))
+        scratch = np.zeros(self.threads * (padded + 8))
         table[:, POINT:POINT + self.model.dim] = points
         rows.table, rows.stride, rows.n = doubles(table, table.size), POINT + padded, 0
         rows.ids = <int *>address(ids, ids.dtype, n)

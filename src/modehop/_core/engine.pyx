@@ -71,7 +71,7 @@ cdef class Engine:
         run.path = self.state["path"]
         if "modes" in self.state:
             bind_mixture(&run.modes, self.state["modes"])
-        if run.stride < POINT + run.padded + run.modes.size:
+        if run.stride < POINT + run.padded + mh_padded(run.modes.size):
             raise ValueError("the state table is too narrow for the modes")
         run.use_newton = self.state.get("use_newton", False)
         run.ascent_steps = self.state.get("ascent_steps", 0)
@@ -157,7 +157,7 @@ cdef class Engine:
             worker, slots = self.workers + i, run.n_levels * (run.n_chains if i == 0 else 1)
             worker.slots = <int *>self.scratch(2 * slots, "intc")
             worker.rows = <int *>self.scratch(2 * slots, "intc")
-            worker.vectors = <double *>self.scratch((3 + threads) * (run.padded + 8), "float64")
+            worker.vectors = <double *>self.scratch(max(8, threads) * (run.padded + 8), "float64")
             worker.noise = <float *>self.scratch(run.padded, "float32")
             worker.pairs = <double *>self.scratch(run.n_levels * run.n_levels, "float64")
             if run.path == NEWTON:

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 
 from .arrays cimport address, doubles
 from .native cimport (mh_distances, mh_exponential, mh_log_mixture, mh_mixture_draw,
-                      mh_packed_size, mh_random_init, mh_stream, mh_vector_init)
+                      mh_packed_size, mh_padded, mh_random_init, mh_stream, mh_vector_init)
 
 import numpy as np
 
@@ -21,6 +21,8 @@ cdef int bind_mixture(mh_mixture *mixture, dict arrays) except -1:
     mixture.centres = doubles(arrays["centres"], size * dim)
     mixture.factors = doubles(arrays["factors"], size * dim * dim)
     mixture.whiteners = doubles(arrays["whiteners"], size * mh_packed_size(dim))
+    mixture.lanes = doubles(arrays["lanes"], mh_padded(size) * (dim * (dim + 3) // 2))
+    mixture.shapes = doubles(arrays["shapes"], 3 * mh_padded(size))
     mixture.dof = doubles(arrays["dof"], size)
     mixture.heights = doubles(arrays["heights"], size)
     mixture.log_dets = doubles(arrays["log_dets"], size)
@@ -34,14 +36,14 @@ def distances(dict arrays, points):
     bind_mixture(&m, arrays)
     points = np.ascontiguousarray(points)
     cdef Py_ssize_t i, n = len(points)
-    out, scratch = np.empty((n, m.size)), np.empty(m.dim)
+    out, scratch = np.empty(n * m.size + 8), np.empty(8 * m.dim)
     cdef double *x = doubles(points, n * m.dim)
-    cdef double *result = doubles(out, n * m.size)
-    cdef double *work = doubles(scratch, m.dim)
+    cdef double *result = doubles(out, out.size)  # each row's padding is overwritten by the next
+    cdef double *work = doubles(scratch, scratch.size)
     with nogil:
         for i in range(n):
             mh_distances(&m, x + i * m.dim, work, result + i * m.size)
-    return out
+    return out[:n * m.size].reshape(n, m.size)
 
 
 def log_density(dict arrays, points):
@@ -50,15 +52,16 @@ def log_density(dict arrays, points):
     bind_mixture(&m, arrays)
     points = np.ascontiguousarray(points)
     cdef Py_ssize_t i, n = len(points)
-    out, leaders, scratch = np.empty(n), np.empty(n, np.intc), np.empty(m.dim + m.size)
+    out, leaders = np.empty(n), np.empty(n, np.intc)
+    scratch = np.zeros(8 * m.dim + mh_padded(m.size))
     cdef double *x = doubles(points, n * m.dim)
     cdef double *result = doubles(out, n)
-    cdef double *work = doubles(scratch, m.dim + m.size)
+    cdef double *work = doubles(scratch, scratch.size)
     cdef int *leader = <int *>address(leaders, "intc", n)
     with nogil:
         for i in range(n):
-            mh_distances(&m, x + i * m.dim, work, work + m.dim)
-            result[i] = mh_log_mixture(&m, work + m.dim, 1, leader + i)
+            mh_distances(&m, x + i * m.dim, work, work + 8 * m.dim)
+            result[i] = mh_log_mixture(&m, work + 8 * m.dim, 1, leader + i)
     return out, leaders
 
 

@@ -76,7 +76,7 @@ cdef double modal_return(Run *run, Worker *worker, Slot *slot, double *row,
     cdef double distance = distances_of(run, row)[mode]
     cdef mh_mixture around = run.modes
     if slot.move == MODE_WALK:
-        around.size, around.centres = 1, proposed + POINT
+        around.size, around.centres, around.lanes = 1, proposed + POINT, NULL
         around.whiteners += mode * mh_packed_size(run.dim)
         mh_distances(&around, row + POINT, worker.vectors, &distance)
     return -0.5 * distance / (mode_spread(slot) * mode_spread(slot)) - run.modes.log_dets[mode]

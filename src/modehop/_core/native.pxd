@@ -41,6 +41,8 @@ cdef extern from "mixture.h" nogil:
         const double *centres
         const double *factors
         const double *whiteners
+        const double *lanes
+        const double *shapes
         const double *dof
         const double *heights
         const double *log_dets

@@ -85,7 +85,7 @@ cdef struct Model:
 cdef struct Worker:
     int *slots
     int *rows
-    double *vectors  # three padded points, then one for each evaluating thread
+    double *vectors  # eight padded points, or one for each evaluating thread if that is more
     float *noise
     double *pairs
     double *probes

@@ -99,7 +99,7 @@ class Atlas:
         evaluator, highest = self.evaluator, self.heights.max(initial=-np.inf)
         reserve = min(evaluator.remaining // 3, evaluator.dim * (evaluator.dim + 20) + 20)
         with evaluator.allowing(evaluator.remaining - reserve):
-            climbs = climb(evaluator, points, heights, roots, self._absorber(points))
+            climbs = climb(evaluator, points, heights, roots, self._absorber(points), ceiling=highest)
         np.add.at(self.hits, climbs.absorbed[climbs.absorbed >= 0], 1)
         ended = climbs.converged & (climbs.absorbed < 0)
         ended[climbs.heights.argmax()] |= not len(self)

@@ -89,11 +89,12 @@ def climb(
     roots: Array,
     absorb: Callable[[Indices, Array, Array], Indices] | None = None,
     confined: bool = False,
+    ceiling: float = np.inf,
 ) -> Climbs:
     """Climb from each point, the first ones first if the budget cannot finish them all.
 
     ``absorb`` ends the climbs that reach a known peak. A ``confined`` climb stays in the span
-    of its roots.
+    of its roots. ``ceiling`` is about as high as any peak is expected to be.
     """
     n, dim = points.shape
     out = Climbs(points.copy(), heights.copy(), roots.copy(), np.zeros(n, bool), np.full(n, -1))
@@ -110,7 +111,9 @@ def climb(
         pushing &= (evaluator.period == 0) & (np.count_nonzero(root, axis=2) == 1)
         slope[pushing], step[pushing] = 0, 0
         # A short first try measures the curvature here, not that of a basin further on.
-        first = np.where(steps_made[rows] == 0, 0.1, 1.0)
+        room = np.where(height < ceiling, ceiling - height + dim, np.inf)
+        first = np.minimum(1, 2 * room / np.maximum((slope**2).sum(axis=1), 1e-300))
+        first *= np.where(steps_made[rows] == 0, 0.1, 1.0)
         length, top = _line_search(evaluator, x, height, step, (slope**2).sum(axis=1), first)
 
         wanted = x + length[:, None] * step

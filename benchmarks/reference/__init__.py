@@ -1,0 +1,1 @@
+"""Pure-NumPy versions of the kernels and samplers: the tests' oracle and the speed baseline."""
