@@ -49,6 +49,7 @@ class BuildCore(build_ext):
             compile_flags = [*compile_flags, "/std:c11", "/O2"]
         else:
             tuning = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
+            tuning += ["-fno-wrapv"]  # Python's own -fwrapv stops loops from vectorising
             compile_flags = [*compile_flags, *tuning, "-Wall", "-Wextra"]
         # The C helpers are compiled once and linked into each module.
         objects = self.compiler.compile(C_SOURCES, self.build_temp, extra_postargs=compile_flags)

@@ -1,8 +1,9 @@
-/* log and exp with no branch and no call, so that loops over them vectorise. Both are good to
-   a few units in the last place. */
+/* Functions with no branch and no call, so that loops over them vectorise. Each is good to a
+   few units in the last place. */
 #ifndef MH_LANE_MATH_H
 #define MH_LANE_MATH_H
 
+#include <math.h>
 #include <stdint.h>
 
 typedef union {
@@ -37,6 +38,29 @@ static inline double lane_exp(double x) {
     double high = (1.0 / 40320 + r * (1.0 / 362880)) + r2 * (1.0 / 3628800 + r * (1.0 / 39916800));
     scale.bits = (shifted.bits + 1023) << 52;
     return scale.value * (low + r4 * (middle + r4 * (high + r4 * (1.0 / 479001600))));
+}
+
+/* Two normal variates from one word (Box and Muller 1958), out to 6.6 deviations. One bit
+   negates both, so they are exactly symmetric, which is all that a random walk needs. */
+static inline void lane_normal_pair(uint64_t word, float *pair) {
+    uint32_t low = (uint32_t)word;
+    union {
+        float value;
+        uint32_t bits;
+    } u = {((float)(int32_t)(low >> 1) + 0.5f) * 0x1p-31f}, radius;
+    int32_t k = (int32_t)((u.bits + 0x004afb0d) >> 23) - 127;
+    u.bits -= (uint32_t)k << 23;
+    float s = (u.value - 1) / (u.value + 1), t = s * s;
+    float series = (1 + t * (1.0f / 3)) + t * t * (1.0f / 5 + t * (1.0f / 7));
+    radius.value = sqrtf(fabsf((float)k * 1.38629436f + 4 * s * series));
+    radius.bits ^= low << 31;
+    float a = (float)(int32_t)(word >> 32) * (1.57079633f * 0x1p-31f), b = a * a, c = b * b;
+    float sine = (1 - b * (1.0f / 6)) +
+                 c * ((1.0f / 120 - b * (1.0f / 5040)) + c * (1.0f / 362880 - b * (1.0f / 39916800)));
+    float cosine = (1 - b * 0.5f) +
+                   c * ((1.0f / 24 - b * (1.0f / 720)) + c * (1.0f / 40320 - b * (1.0f / 3628800)));
+    pair[0] = radius.value * cosine;
+    pair[1] = radius.value * a * sine;
 }
 
 #endif

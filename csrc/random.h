@@ -65,13 +65,4 @@ static inline float mh_short_normal(mh_stream *s, uint32_t bits) {
     return (float)mh_normal_outside(s, bits & 255, x);
 }
 
-/* Fills z with n variates, rounded up to an even number. */
-static inline void mh_short_normals(mh_stream *s, int n, float *z) {
-    for (int i = 0; i < n; i += 2) {
-        uint64_t bits = mh_bits(s);
-        z[i] = mh_short_normal(s, (uint32_t)bits);
-        z[i + 1] = mh_short_normal(s, (uint32_t)(bits >> 32));
-    }
-}
-
 #endif

@@ -9,9 +9,11 @@
 
 typedef struct {
     const char *name;
+    /* n single-precision normal variates. z has room for n rounded up to 2 * MH_LANES. */
+    void (*normals)(mh_stream *stream, int n, float *z);
     /* y = x + scale * width * (factor z), z standard normal. The factor is lower triangular and
        packed: for each block of MH_LANES rows, its columns in turn, up to the block's last row.
-       A null factor is the identity. z is scratch, zero beyond dim rounded up to even. */
+       A null factor is the identity. z is scratch for the variates. */
     void (*walk)(mh_stream *stream, int dim, const float *factor, const double *width, double scale,
                  const double *x, double *y, float *z);
     /* Whether lower <= x <= upper in all `padded` coordinates. False for NaN. */

@@ -1,10 +1,24 @@
 /* Included once for each instruction set, with NAMED and TARGET defined. Sums keep one
    accumulator for each lane, so that they vectorise with no reassociation. */
 
+TARGET static inline void NAMED(normals)(mh_stream *restrict stream, int n, float *restrict z) {
+    enum { RUN = 8 * MH_LANES };
+    uint64_t words[RUN];
+    mh_stream local = *stream;
+    for (int first = 0; first < n; first += 2 * RUN) {
+        int pairs = n - first < 2 * RUN ? (n - first + 1) / 2 : RUN, padded = mh_padded(pairs);
+        EACH_LANE(i) words[padded - MH_LANES + i] = 0;
+        for (int i = 0; i < pairs; i++) words[i] = mh_bits(&local);
+        for (int block = 0; block < padded; block += MH_LANES)
+            EACH_LANE(i) lane_normal_pair(words[block + i], z + first + 2 * (block + i));
+    }
+    *stream = local;
+}
+
 TARGET static void NAMED(walk)(mh_stream *stream, int dim, const float *restrict factor,
                                const double *restrict width, double scale, const double *restrict x,
                                double *restrict y, float *restrict z) {
-    mh_short_normals(stream, dim, z);
+    NAMED(normals)(stream, dim, z);
     if (!factor) {
         for (int i = 0; i < dim; i++) y[i] = x[i] + scale * width[i] * z[i];
         return;
@@ -25,7 +39,7 @@ TARGET static void NAMED(walk)(mh_stream *stream, int dim, const float *restrict
 
 TARGET static int NAMED(inside)(int padded, const double *x, const double *lower, const double *upper) {
     int64_t outside = 0;
-    for (int i = 0; i < padded; i++) outside |= (x[i] >= lower[i]) & (x[i] <= upper[i]) ? 0 : 1;
+    for (int i = 0; i < padded; i++) outside |= ((x[i] >= lower[i]) & (x[i] <= upper[i])) ? 0 : 1;
     return !outside;
 }
 
@@ -105,8 +119,8 @@ TARGET static double NAMED(log_sum)(int k, const double *restrict shapes,
 }
 
 static const mh_vector_loops NAMED(loops) = {
-    LABEL, NAMED(walk), NAMED(inside), NAMED(packed_norm), NAMED(nearest), NAMED(lane_distances),
-    NAMED(log_sum)};
+    LABEL, NAMED(normals), NAMED(walk), NAMED(inside), NAMED(packed_norm), NAMED(nearest),
+    NAMED(lane_distances), NAMED(log_sum)};
 
 #undef NAMED
 #undef TARGET

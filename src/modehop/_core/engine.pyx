@@ -3,6 +3,7 @@
 from cpython.object cimport PyObject
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
 from .arrays cimport address, doubles
 from .density cimport Density
@@ -64,7 +65,7 @@ cdef class Engine:
         run.near_lower = self.array("reach", 2 * run.padded)
         run.near_upper = run.near_lower + run.padded
         run.widths = self.array("widths", run.dim)
-        layout.check_indices(slots, chains, len(table), run.target_level)
+        layout.check_indices(slots, chains, run.target_level)
 
     cdef bind_path(self):
         cdef Run *run = &self.run
@@ -139,10 +140,10 @@ cdef class Engine:
                 + self.run.ascent_steps * (2 * self.run.dim + 2))
 
     cdef void *scratch(self, Py_ssize_t size, object dtype) except NULL:
-        # The margin keeps two threads' scratch off one cache line.
-        array = layout.aligned_zeros(size + 32, dtype)
+        # The margin keeps two threads' scratch off one page.
+        array = layout.aligned_zeros(size + 4096 // np.dtype(dtype).itemsize, dtype)
         self.alive.append(array)
-        return address(array, dtype, size + 32)
+        return address(array, dtype, array.size)
 
     cdef hire(self, int threads):
         """Give each thread scratch, enough for the first to run every chain."""
@@ -160,6 +161,10 @@ cdef class Engine:
             worker.vectors = <double *>self.scratch(max(8, threads) * (run.padded + 8), "float64")
             worker.noise = <float *>self.scratch(run.padded, "float32")
             worker.pairs = <double *>self.scratch(run.n_levels * run.n_levels, "float64")
+            if threads > 1:
+                worker.own_slots = <Slot *>self.scratch(run.n_levels * sizeof(Slot), "uint8")
+                worker.own_table = <double *>self.scratch(
+                    (2 * run.n_levels + 1) * run.stride, "float64")
             if run.path == NEWTON:
                 worker.probe_rows = <int *>self.scratch(slots * probes, "intc")
                 worker.probes = <double *>self.scratch(
@@ -225,7 +230,7 @@ cdef class Engine:
             worker = self.workers[0]
             worker.sweep, worker.threads, worker.patient = sweep, threads, patient
             with nogil:
-                done = run_sweeps(run, &worker, 0, run.n_chains, n)
+                done = run_sweeps(run, &worker, n)
             self.finish(&worker, done)
             return done
         for c in prange(run.n_chains, nogil=True, num_threads=threads, schedule="dynamic"):
@@ -236,9 +241,37 @@ cdef class Engine:
         return n
 
 
-cdef int64_t run_chain(Run *run, Worker worker, int c, int64_t sweep, int64_t n,
+cdef void shift_rows(Slot *slots, int n_levels, Chain *chain, int by) noexcept nogil:
+    cdef int level
+    chain.stash += by
+    for level in range(n_levels):
+        slots[level].row += by
+        slots[level].spare += by
+
+
+cdef int64_t run_chain(const Run *shared, Worker worker, int c, int64_t sweep, int64_t n,
                        int64_t *failures) noexcept nogil:
+    """Run one chain on a private copy. In place, threads would prefetch each other's lines."""
+    cdef Run run = shared[0]
+    cdef Chain chain = shared.chains[c]
+    cdef Py_ssize_t dim = run.dim, levels = run.n_levels, rows = 2 * levels + 1
+    run.n_chains, run.chains, run.slots, run.table = 1, &chain, worker.own_slots, worker.own_table
+    memcpy(run.slots, shared.slots + c * levels, levels * sizeof(Slot))
+    memcpy(run.table, row_at(shared, c * rows), rows * run.stride * sizeof(double))
+    shift_rows(run.slots, levels, &chain, -c * rows)
+    if run.online_means != NULL:
+        run.online_means += c * levels * dim
+        run.online_factors += c * levels * dim * dim
+    if run.recorder.buffer != NULL:
+        run.recorder.buffer += (c * run.recorder.capacity * (KEPT_POINT + dim)
+                                * (levels if run.recorder.all_levels else 1))
+    if c > 0:
+        run.travel_length = 0
     worker.sweep, worker.threads, worker.patient = sweep, 1, False
-    if run_sweeps(run, &worker, c, c + 1, n) < 0:
+    if run_sweeps(&run, &worker, n) < 0:
         failures[0] = 1
+    shift_rows(run.slots, levels, &chain, c * rows)
+    shared.chains[c] = chain
+    memcpy(shared.slots + c * levels, run.slots, levels * sizeof(Slot))
+    memcpy(row_at(shared, c * rows), run.table, rows * run.stride * sizeof(double))
     return worker.evals

@@ -5,7 +5,7 @@ from libc.stdint cimport uint64_t
 from .arrays cimport address, doubles
 from .native cimport (MH_HAS_OPENMP, mh_bits, mh_exponential, mh_gamma, mh_kmeans, mh_kmeans_seed,
                       mh_max_threads, mh_normal, mh_random_init, mh_rank_one_update,
-                      mh_short_normals, mh_stream, mh_uniform, mh_vector, mh_vector_init)
+                      mh_short_normal, mh_stream, mh_uniform, mh_vector, mh_vector_init)
 
 import numpy as np
 
@@ -81,16 +81,22 @@ def kmeans(points, weights, start, int iterations=100, int threads=1):
 def variates(stream, str kind, Py_ssize_t n, double shape=1):
     """n variates of one kind from a stream, for checking their distribution."""
     cdef mh_stream *s = <mh_stream *>address(stream, "uint64", 4)
+    out = np.empty(n + 16, {"bits": "uint64", "vector_normal": "float32"}.get(kind, "float64"))
+    cdef void *raw = address(out, out.dtype, out.size)
+    cdef double *values = <double *>raw
     cdef Py_ssize_t i
-    cdef int code = ["bits", "uniform", "normal", "exponential", "gamma", "short"].index(kind)
-    out = np.empty(n + 1, {0: "uint64", 5: "float32"}.get(code, "float64"))
-    cdef void *values = address(out, out.dtype, n + 1)
-    if code == 5:
-        mh_short_normals(s, n, <float *>values)
-    for i in range(n if code < 5 else 0):
-        if code == 0:
-            (<uint64_t *>values)[i] = mh_bits(s)
+    if kind == "vector_normal":
+        mh_vector.normals(s, n, <float *>raw)
+        return out[:n]
+    for i in range(n):
+        if kind == "bits":
+            (<uint64_t *>raw)[i] = mh_bits(s)
+        elif kind == "normal":
+            values[i] = mh_normal(s)
+        elif kind == "short_normal":
+            values[i] = mh_short_normal(s, <unsigned int>mh_bits(s))
+        elif kind == "exponential":
+            values[i] = mh_exponential(s)
         else:
-            (<double *>values)[i] = (mh_uniform(s) if code == 1 else mh_normal(s) if code == 2
-                                     else mh_exponential(s) if code == 3 else mh_gamma(s, shape))
+            values[i] = mh_gamma(s, shape) if kind == "gamma" else mh_uniform(s)
     return out[:n]

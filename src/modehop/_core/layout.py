@@ -85,16 +85,11 @@ def new_streams(rng: np.random.Generator, *shape: int) -> NDArray[np.uint64]:
     return rng.integers(0, 2**64, (*shape, 4), dtype=np.uint64)
 
 
-def check_indices(slots: NDArray[Any], chains: NDArray[Any], rows: int, target_level: int) -> None:
-    """Refuse a state whose indices would lead the loops outside their arrays."""
+def check_indices(slots: NDArray[Any], chains: NDArray[Any], target_level: int) -> None:
+    """Refuse a state whose indices would lead the loops outside a chain's own rows."""
     levels = slots.shape[1]
-    limits = [
-        (slots["row"], rows),
-        (slots["spare"], rows),
-        (chains["stash"], rows),
-        (slots["replica"], levels),
-        (chains["level"], levels),
-        (np.array(target_level), levels),
-    ]
-    if any(index.min() < 0 or index.max() >= limit for index, limit in limits):
+    rows = np.column_stack([slots["row"], slots["spare"], chains["stash"]])
+    indices = np.concatenate([slots["replica"].ravel(), chains["level"], [target_level]])
+    in_order = np.sort(rows, axis=1).ravel() == np.arange(rows.size)
+    if not in_order.all() or indices.min() < 0 or indices.max() >= levels:
         raise ValueError("the sampler's state is damaged: an index is out of range")

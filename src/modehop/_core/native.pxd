@@ -13,11 +13,12 @@ cdef extern from "random.h" nogil:
     double mh_normal(mh_stream *s)
     double mh_exponential(mh_stream *s)
     double mh_gamma(mh_stream *s, double shape)
-    void mh_short_normals(mh_stream *s, int n, float *z)
+    float mh_short_normal(mh_stream *s, unsigned int bits)
 
 cdef extern from "vector.h" nogil:
     ctypedef struct mh_vector_loops:
         const char *name
+        void (*normals)(mh_stream *s, int n, float *z) noexcept nogil
     mh_vector_loops mh_vector
     void mh_vector_init()
     int mh_padded(int n)

@@ -1,4 +1,4 @@
-"""A sweep of each scheme, for a range of chains, and what is recorded after it."""
+"""A sweep of each scheme, and what is recorded after it."""
 
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
@@ -43,9 +43,9 @@ cdef inline void pass_state(Slot *slot, Slot *other) noexcept nogil:
     slot.row, other.row = other.row, slot.row
 
 
-cdef inline int parallel_sweep(Run *run, Worker *worker, int first, int last) noexcept nogil:
-    if (move_enlisted(run, worker, (last - first) * run.n_levels, run.moves_per_swap) < 0
-            or swap_step(run, worker, first, last) < 0):
+cdef inline int parallel_sweep(Run *run, Worker *worker) noexcept nogil:
+    if (move_enlisted(run, worker, run.n_chains * run.n_levels, run.moves_per_swap) < 0
+            or swap_step(run, worker) < 0):
         return FAILED
     if run.tune_ladder:
         tune_ladder(run, worker)
@@ -129,40 +129,39 @@ cdef int simulated_sweep(Run *run, Worker *worker) noexcept nogil:
     return DONE
 
 
-cdef int move_at(Run *run, Worker *worker, int first, int last, int level,
-                 int times) noexcept nogil:
+cdef int move_at(Run *run, Worker *worker, int level, int times) noexcept nogil:
     cdef int c
-    for c in range(first, last):
-        enlist(run, worker, c - first, c, level)
-    return move_enlisted(run, worker, last - first, times)
+    for c in range(run.n_chains):
+        enlist(run, worker, c, c, level)
+    return move_enlisted(run, worker, run.n_chains, times)
 
 
-cdef int transition_sweep(Run *run, Worker *worker, int first, int last) noexcept nogil:
+cdef int transition_sweep(Run *run, Worker *worker) noexcept nogil:
     """One proposal up the ladder and down again (Behrens, Friel and Hurn 2012, section 2.1)."""
     cdef int c, level
     cdef Chain *chain
     cdef Slot *slot
     cdef double cooling
-    if move_at(run, worker, first, last, 0, run.local_moves) < 0:
+    if move_at(run, worker, 0, run.local_moves) < 0:
         return FAILED
-    for c in range(first, last):
+    for c in range(run.n_chains):
         chain, slot = run.chains + c, run.slots + c * run.n_levels
         chain.log_ratio = 0
         memcpy(row_at(run, chain.stash), row_at(run, slot.row), run.stride * sizeof(double))
         if run.objects != NULL and copy_object(run, slot.row, chain.stash) < 0:
             return FAILED
     for level in range(1, run.n_levels):
-        for c in range(first, last):
+        for c in range(run.n_chains):
             slot = run.slots + c * run.n_levels + level - 1
             slot.heating = change(run, slot, slot + 1)
             pass_state(slot, slot + 1)
-        if move_at(run, worker, first, last, level, run.moves_per_swap) < 0:
+        if move_at(run, worker, level, run.moves_per_swap) < 0:
             return FAILED
     worker.reverse = True
     for level in range(run.n_levels - 1, 0, -1):
-        if move_at(run, worker, first, last, level, run.moves_per_swap) < 0:
+        if move_at(run, worker, level, run.moves_per_swap) < 0:
             return FAILED
-        for c in range(first, last):
+        for c in range(run.n_chains):
             slot = run.slots + c * run.n_levels + level - 1
             cooling = change(run, slot + 1, slot)
             run.chains[c].log_ratio += slot.heating + cooling  # eq. 3
@@ -170,7 +169,7 @@ cdef int transition_sweep(Run *run, Worker *worker, int first, int last) noexcep
             slot.swaps_taken += probability(slot.heating + cooling)
             pass_state(slot, slot + 1)
     worker.reverse = False
-    for c in range(first, last):
+    for c in range(run.n_chains):
         chain, slot = run.chains + c, run.slots + c * run.n_levels
         chain.tried += 1
         if mh_exponential(&chain.stream) >= -chain.log_ratio:
@@ -208,12 +207,12 @@ cdef void keep_all_levels(Run *run, Worker *worker, Slot *slot, double *out) noe
         out += KEPT_POINT + run.dim
 
 
-cdef inline int record(Run *run, Worker *worker, int first, int last) noexcept nogil:
+cdef inline int record(Run *run, Worker *worker) noexcept nogil:
     cdef Recorder *recorder = &run.recorder
     cdef int64_t index = worker.sweep - run.travel_first, width = KEPT_POINT + run.dim
     cdef int c, level
     cdef Slot *slots
-    if first == 0 and 0 <= index < run.travel_length:
+    if 0 <= index < run.travel_length:
         for level in range(run.n_levels):
             run.travel[index * run.n_levels + run.slots[level].replica] = level
     index = worker.sweep - recorder.first
@@ -221,7 +220,7 @@ cdef inline int record(Run *run, Worker *worker, int first, int last) noexcept n
         index = index // recorder.every if index % recorder.every == 0 else -1
     if not 0 <= index < recorder.capacity:
         return DONE
-    for c in range(first, last):
+    for c in range(run.n_chains):
         slots = run.slots + c * run.n_levels
         if recorder.all_levels:
             keep_all_levels(run, worker, slots, recorder.buffer
@@ -234,22 +233,22 @@ cdef inline int record(Run *run, Worker *worker, int first, int last) noexcept n
     return DONE
 
 
-cdef int64_t run_sweeps(Run *run, Worker *worker, int first, int last, int64_t n) noexcept nogil:
-    """Run chains first..last for up to n sweeps. Returns the number made, or -1 on error."""
+cdef int64_t run_sweeps(Run *run, Worker *worker, int64_t n) noexcept nogil:
+    """Make up to n sweeps. Returns the number made, or -1 on error."""
     cdef int64_t done
     cdef int i, status
-    for i in range((last - first) * run.n_levels):
-        enlist(run, worker, i, first + i // run.n_levels, i % run.n_levels)
+    for i in range(run.n_chains * run.n_levels):
+        enlist(run, worker, i, i // run.n_levels, i % run.n_levels)
     for done in range(n):
         if run.scheme == PARALLEL:
-            status = parallel_sweep(run, worker, first, last)
+            status = parallel_sweep(run, worker)
         elif run.scheme == SIMULATED:
             status = simulated_sweep(run, worker)
         else:
-            status = transition_sweep(run, worker, first, last)
+            status = transition_sweep(run, worker)
         if status == OUT_OF_EVALUATIONS:
             return done
-        if status == FAILED or record(run, worker, first, last) < 0:
+        if status == FAILED or record(run, worker) < 0:
             return -1
         worker.sweep += 1
     return n

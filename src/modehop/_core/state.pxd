@@ -91,6 +91,8 @@ cdef struct Worker:
     double *probes
     int *probe_rows
     double *derivatives
+    Slot *own_slots
+    double *own_table
     int threads
     bint patient  # the density is slow enough to look for signals between calls
     bint reverse

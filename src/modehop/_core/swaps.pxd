@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, exp
 from .state cimport Run, Slot, Worker
 
 
-cdef int swap_step(Run *run, Worker *worker, int first, int last) noexcept nogil
+cdef int swap_step(Run *run, Worker *worker) noexcept nogil
 cdef void tune_ladder(Run *run, Worker *worker) noexcept nogil
 
 

@@ -160,11 +160,11 @@ cdef inline void count_round_trip(Run *run, int c) noexcept nogil:
             hottest.heading = FROM_HOTTEST
 
 
-cdef int swap_step(Run *run, Worker *worker, int first, int last) noexcept nogil:
-    cdef int c, level, half = run.n_chains // 2
+cdef int swap_step(Run *run, Worker *worker) noexcept nogil:
+    cdef int c, level, last = run.n_chains, half = last // 2
     if run.n_levels == 1:
         return 0
-    for c in range(first, last):
+    for c in range(last):
         count_round_trip(run, c)
     if run.recluster:  # each half swaps about centres that come from the other half alone
         if (recentre(run, worker, 0, half) < 0 or swap_rescaled(run, worker, half, last) < 0
@@ -172,8 +172,8 @@ cdef int swap_step(Run *run, Worker *worker, int first, int last) noexcept nogil
             return -1
         return swap_rescaled(run, worker, 0, half)
     if run.rescaled_levels > 0:
-        return swap_rescaled(run, worker, first, last)
-    for c in range(first, last):
+        return swap_rescaled(run, worker, 0, last)
+    for c in range(last):
         if run.swap == EVEN_ODD:  # Syed et al. 2022
             for level in range(worker.sweep & 1, run.n_levels - 1, 2):
                 swap_plainly(run, worker, run.chains + c, run.slots + c * run.n_levels + level)

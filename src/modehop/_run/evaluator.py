@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,9 +11,8 @@ import numpy as np
 
 from .._checks import Array
 from .._compiled import addresses
-from .._core import kernels
 from .._target import EnergyTarget, Target
-from .pool import PoolMapper
+from .threads import Threads
 
 UNLIMITED = 2**62
 LARGEST_BATCH = 4096  # a vectorized model may make large temporaries for each row
@@ -22,28 +20,6 @@ LARGEST_BATCH = 4096  # a vectorized model may make large temporaries for each r
 
 class OutOfBudget(Exception):
     """The next batch would exceed the evaluations allowed."""
-
-
-class Threads:
-    """libgomp hangs if a process uses threads, forks, and uses them again in the child."""
-
-    used = False
-    unsafe = False
-
-    @classmethod
-    def after_fork(cls) -> None:
-        cls.unsafe = cls.used
-
-    @classmethod
-    def allowed(cls, wanted: int | None) -> int:
-        if cls.unsafe or not kernels.HAS_OPENMP:
-            return 1
-        cls.used = True  # or another library may have, through the same runtime
-        return kernels.max_threads() if wanted is None else min(wanted, 1024)
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=Threads.after_fork)
 
 
 class Evaluator:
@@ -57,7 +33,7 @@ class Evaluator:
         self.target: Any = target
         self.density = target._density()
         self.limit = UNLIMITED if max_evals is None else min(max_evals, UNLIMITED)
-        self.threads, self.threads_given = Threads.allowed(threads), threads is not None
+        self.threads = Threads.allowed(threads)
         self.compiled = isinstance(target, Target) and bool(addresses("log_prob", target.log_prob))
         self.dim = target.dim if isinstance(target, Target) else 0
         self.lower, self.upper = target.bounds.T if isinstance(target, Target) else np.zeros((2, 0))
@@ -74,6 +50,8 @@ class Evaluator:
             message = "a compiled log_prob cannot be sent to a pool; it runs here, on threads"
             warnings.warn(message, RuntimeWarning, stacklevel=5)
             return
+        from .pool import PoolMapper
+
         function = self.target._bound(self.target.log_prob)
         self.density.mapper = PoolMapper(pool, function, self.target._vectorized)
 

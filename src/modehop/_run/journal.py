@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array, State
 from .evaluator import Evaluator
-from .population import THREADED_BATCH_SECONDS
+from .threads import THREADED_BATCH_SECONDS
 
 PORTION_SECONDS = 0.05
 

@@ -15,6 +15,7 @@ from .._core.engine import Engine
 from .._mixture import Mixture
 from .._target import EnergyTarget
 from .evaluator import Evaluator
+from .threads import Pace
 
 REACH = 1e6  # hot levels stay within this many widths of the start
 RUNAWAY = 1e13  # a target level that gets this many widths away is taken to be improper
@@ -33,11 +34,6 @@ COUNTERS = (
     "useful_tried",
     "useful_taken",
 )
-
-# Waking threads takes microseconds, so they need more work than that to share.
-THREADED_BLOCK_SECONDS = 2e-3
-THREADED_BATCH_SECONDS = 5e-5
-PATIENT_SECONDS = 1e-3
 
 
 @dataclass
@@ -78,7 +74,7 @@ class Population:
         self.custom_move: tuple[Any, Any, bool] = (None, None, False)
         self.swap: Any = None
         self._engine: Engine | None = None
-        self._seconds_per_eval: float | None = None
+        self._pace = Pace()
 
     @classmethod
     def create(
@@ -91,7 +87,7 @@ class Population:
         rng: np.random.Generator,
     ) -> Population:
         """``sources`` says which start each (chain, level) takes."""
-        chains = np.zeros(len(sources), layout.CHAIN)
+        chains = layout.aligned_zeros(len(sources), layout.CHAIN)
         chains["stream"] = layout.new_streams(rng, len(sources))
         population = cls(
             evaluator,
@@ -260,47 +256,35 @@ class Population:
             "recentring_cost", 0
         )
 
-    def _plan_threads(self, n: int) -> tuple[int, bool, bool]:
-        """How many threads, whether each takes whole chains, and whether to look for signals."""
-        evaluator, state, seconds = self.evaluator, self.state, self._seconds_per_eval
-        if seconds is None:
-            return 1, False, True
-        chains, levels = self.slots.shape
-        patient = seconds > PATIENT_SECONDS
-        if not evaluator.compiled or evaluator.threads == 1:
-            return 1, False, patient
-        coupled = state.get("tune_ladder") or state.get("recluster") or state.get("has_gradient")
-        coupled = (
-            coupled
-            or state.get("has_hessian")
-            or self.custom_move[0]
-            or state["swap"] == layout.RULE
+    def _chains_are_independent(self) -> bool:
+        """Whether a thread can run one chain through a block with no word from the others."""
+        state = self.state
+        shared = ("tune_ladder", "recluster", "has_gradient", "has_hessian", "generators")
+        return (
+            self.evaluator.density.native
+            and not any(state.get(name) for name in shared)
+            and state["swap"] != layout.RULE
+            and state["scheme"] != layout.SIMULATED
         )
-        free = evaluator.density.native and not coupled and state["scheme"] != layout.SIMULATED
-        batch = seconds * chains * (levels if state["scheme"] == layout.PARALLEL else 1)
-        if batch > THREADED_BATCH_SECONDS and (patient or not free or chains % evaluator.threads):
-            return evaluator.threads, False, patient
-        if free and chains > 1 and n * seconds * self.sweep_cost > THREADED_BLOCK_SECONDS:
-            return min(evaluator.threads, chains), True, False
-        return 1, False, patient
 
     def advance(self, n: int) -> int:
         """Make up to n sweeps, as the budget allows, and return how many were made."""
-        evaluator = self.evaluator
-        if self.state["scheme"] != layout.SIMULATED or self.state.get("tune_constants"):
-            n = min(n, evaluator.remaining // self.sweep_cost)
+        evaluator, state, cost = self.evaluator, self.state, self.sweep_cost
+        if state["scheme"] != layout.SIMULATED or state.get("tune_constants"):
+            n = min(n, evaluator.remaining // cost)
         if n <= 0:
             return 0
-        threads, by_chain, patient = self._plan_threads(n)
-        spent, start = evaluator.spent, time.perf_counter()
-        made = self.engine.advance(
-            self.state["sweep"], n, threads, by_chain, patient, evaluator.remaining
+        chains, levels = self.slots.shape
+        threads, by_chain, patient = self._pace.choose(
+            evaluator.threads if evaluator.compiled else 1,
+            chains if self._chains_are_independent() else 1,
+            batch=chains * (levels if state["scheme"] == layout.PARALLEL else 1),
+            block=n * cost,
         )
-        seconds = (time.perf_counter() - start) * threads / max(evaluator.spent - spent, 1)
-        # Threads that wait for a busy processor must not be taken for a slow density.
-        last = self._seconds_per_eval
-        self._seconds_per_eval = seconds if threads == 1 or last is None else min(seconds, last)
-        self.state["sweep"] += made
+        spent, start = evaluator.spent, time.perf_counter()
+        made = self.engine.advance(state["sweep"], n, threads, by_chain, patient, evaluator.remaining)
+        self._pace.observe((time.perf_counter() - start) / max(evaluator.spent - spent, 1), threads)
+        state["sweep"] += made
         return made
 
     def run(self, n: int, all_levels: bool = False) -> tuple[Array, list[Any] | None]:

@@ -118,22 +118,26 @@ class Atlas:
         """Add the ends of climbs that are new, with their curvature."""
         evaluator = self.evaluator
         flat, gains = np.zeros(len(hits), bool), np.full(len(hits), np.inf)
-        for _ in range(3):
+        for attempt in range(4):
             rows, hits = self._distinct(climbs, hits)
-            climbs = _select(climbs, rows)
-            if not len(rows):
-                return
-            if (gains[rows] < 0.5 + evaluator.dim / 8).all():
-                flat = flat[rows]
+            climbs, flat, gains = _select(climbs, rows), flat[rows], gains[rows]
+            moved = np.flatnonzero(gains > 0.5 + evaluator.dim / 8)
+            if not len(moved) or attempt == 3:
                 break
-            climbs.roots, flat = curvature(evaluator, climbs.points, climbs.heights, climbs.roots)
+            part = _select(climbs, moved)
+            climbs.roots[moved], flat[moved] = curvature(evaluator, part.points, part.heights, part.roots)
             # The curvature shows the way on to a climb that had stalled on a ridge.
-            with evaluator.allowing(len(rows) * (evaluator.dim + 3) * (12 + evaluator.dim // 2)):
-                again = climb(evaluator, climbs.points, climbs.heights, climbs.roots)
-            gains = again.heights - climbs.heights
-            climbs.points, climbs.heights = again.points, again.heights
+            again = climb(evaluator, part.points, part.heights, climbs.roots[moved])
+            gains[moved] = again.heights - part.heights
+            climbs.points[moved], climbs.heights[moved] = again.points, again.heights
+            climbs.converged[moved] = again.converged
             if gains.max() < 0.01:
                 break
+        # A climb that the budget cut short is no peak, unless it is higher than all that are.
+        rows = np.flatnonzero(climbs.converged | (climbs.heights > self.heights.max(initial=-np.inf)))
+        climbs, flat, hits = _select(climbs, rows), flat[rows], hits[rows]
+        if not len(rows):
+            return
         n, first = len(hits), self.groups.max(initial=-1) + 1
         points = wrapped(climbs.points, evaluator.lower, evaluator.period)
         new = [points, climbs.heights, _usable(climbs.roots, points), flat * RIDGE_TRIES]
