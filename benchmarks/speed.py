@@ -1,6 +1,6 @@
 """Time per step against the floor, NumPy, JAX and bare loops; threads; imports; growth.
 
-    python speed.py [PART ...]
+python speed.py [PART ...]
 """
 
 import ctypes
@@ -109,7 +109,9 @@ def threads():
     for chains in (1, 4):
         runs = (sweeps(cheap, np.zeros(2), chains=chains, threads=n) for n in (1, None))
         one, default = marginal(*((run, 600_000 // chains) for run in runs), repeats=9)
-        print(f"cheap density, {chains} chains: the default is {one / default:.2f} times as fast as 1")
+        print(
+            f"cheap density, {chains} chains: the default is {one / default:.2f} times as fast as 1"
+        )
 
 
 def imports():

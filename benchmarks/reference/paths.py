@@ -59,7 +59,9 @@ def newton_hat(log_prob, dim, step):
         up, down = log_prob(x[..., None, :] + offsets), log_prob(x[..., None, :] - offsets)
         bends = (up + down - 2 * height[..., None]) / step**2
         hessian = bends[..., :dim, None] * np.eye(dim)
-        hessian[..., i, j] = hessian[..., j, i] = (bends[..., dim:] - bends[..., i] - bends[..., j]) / 2
+        hessian[..., i, j] = hessian[..., j, i] = (
+            bends[..., dim:] - bends[..., i] - bends[..., j]
+        ) / 2
         concave = np.linalg.eigvalsh(hessian)[..., -1] < 0
         hessian[~concave] = -np.eye(dim)
         gradient = (up - down)[..., :dim, None] / (2 * step)

@@ -75,7 +75,11 @@ class Mixture:
     def heights(self) -> Array:
         """The log density of each weighted component at its centre."""
         dim = self.centres.shape[1]
-        return self.log_weights - log_dets(self.factors) + [log_peak(dof, dim) for dof in self.dof.tolist()]
+        return (
+            self.log_weights
+            - log_dets(self.factors)
+            + [log_peak(dof, dim) for dof in self.dof.tolist()]
+        )
 
     @cached_property
     def arrays(self) -> State:
@@ -88,7 +92,10 @@ class Mixture:
         lanes = None
         if size >= min(dim / 4, 6) and not self.period.any():  # else a lane for each row is quicker
             lanes = np.zeros((shapes.shape[1], dim * (dim + 3) // 2))
-            lanes[:size, :dim], lanes[:size, dim:] = self.centres, whiteners[:, np.tri(dim, dtype=bool)]
+            lanes[:size, :dim], lanes[:size, dim:] = (
+                self.centres,
+                whiteners[:, np.tri(dim, dtype=bool)],
+            )
             lanes = lanes.reshape(-1, layout.LANES, lanes.shape[1]).transpose(0, 2, 1).copy()
         return {
             "period": self.period,

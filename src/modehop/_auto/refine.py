@@ -190,8 +190,13 @@ class Refiner:
         for fit in self.fits:
             if fit.clouds and not fit.gaussian and (fit.efficiency < GOOD or len(fit.clouds) < 2):
                 cloud = fit.cloud()
-                if cloud.effective > max(fit.fitted_on * (1.2 if last else 1.6), self.evaluator.dim):
-                    fit.body, fit.fitted_on = improved(fit.body, fit.peak, cloud, self.rng), cloud.effective
+                if cloud.effective > max(
+                    fit.fitted_on * (1.2 if last else 1.6), self.evaluator.dim
+                ):
+                    fit.body, fit.fitted_on = (
+                        improved(fit.body, fit.peak, cloud, self.rng),
+                        cloud.effective,
+                    )
         masses = np.array([fit.log_mass for fit in self.fits])
         self._climb_from_outliers(
             drawn, log_weights + np.log(attention[modes]) - masses[modes], budget

@@ -94,16 +94,21 @@ cdef inline void drop_excluded(Rows *rows) noexcept nogil:
     rows.n = kept
 
 
+cdef int fill_with_gil(Model *model, Rows *rows, Worker *worker) noexcept nogil:
+    # Apart from `evaluate`, since a function with such a block takes the GIL on every way out.
+    with gil:
+        try:
+            return (<Density>model.owner).fill(rows, worker)
+        except BaseException as error:
+            return (<Density>model.owner).fail(error)
+
+
 cdef int evaluate(Model *model, Rows *rows, Worker *worker) noexcept nogil:
     """Fill PRIOR and VALUE of admitted rows. Returns -1 with the error left on the Density."""
     if rows.n == 0:
         return 0
     if not model.native:
-        with gil:
-            try:
-                return (<Density>model.owner).fill(rows, worker)
-            except BaseException as error:
-                return (<Density>model.owner).fail(error)
+        return fill_with_gil(model, rows, worker)
     if model.log_prior == NULL:
         apply_flat_prior(rows)
     else:

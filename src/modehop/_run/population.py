@@ -282,7 +282,9 @@ class Population:
             block=n * cost,
         )
         spent, start = evaluator.spent, time.perf_counter()
-        made = self.engine.advance(state["sweep"], n, threads, by_chain, patient, evaluator.remaining)
+        made = self.engine.advance(
+            state["sweep"], n, threads, by_chain, patient, evaluator.remaining
+        )
         self._pace.observe((time.perf_counter() - start) / max(evaluator.spent - spent, 1), threads)
         state["sweep"] += made
         return made

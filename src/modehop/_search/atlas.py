@@ -99,7 +99,9 @@ class Atlas:
         evaluator, highest = self.evaluator, self.heights.max(initial=-np.inf)
         reserve = min(evaluator.remaining // 3, evaluator.dim * (evaluator.dim + 20) + 20)
         with evaluator.allowing(evaluator.remaining - reserve):
-            climbs = climb(evaluator, points, heights, roots, self._absorber(points), ceiling=highest)
+            climbs = climb(
+                evaluator, points, heights, roots, self._absorber(points), ceiling=highest
+            )
         np.add.at(self.hits, climbs.absorbed[climbs.absorbed >= 0], 1)
         ended = climbs.converged & (climbs.absorbed < 0)
         ended[climbs.heights.argmax()] |= not len(self)
@@ -125,7 +127,9 @@ class Atlas:
             if not len(moved) or attempt == 3:
                 break
             part = _select(climbs, moved)
-            climbs.roots[moved], flat[moved] = curvature(evaluator, part.points, part.heights, part.roots)
+            climbs.roots[moved], flat[moved] = curvature(
+                evaluator, part.points, part.heights, part.roots
+            )
             # The curvature shows the way on to a climb that had stalled on a ridge.
             again = climb(evaluator, part.points, part.heights, climbs.roots[moved])
             gains[moved] = again.heights - part.heights
@@ -134,7 +138,9 @@ class Atlas:
             if gains.max() < 0.01:
                 break
         # A climb that the budget cut short is no peak, unless it is higher than all that are.
-        rows = np.flatnonzero(climbs.converged | (climbs.heights > self.heights.max(initial=-np.inf)))
+        rows = np.flatnonzero(
+            climbs.converged | (climbs.heights > self.heights.max(initial=-np.inf))
+        )
         climbs, flat, hits = _select(climbs, rows), flat[rows], hits[rows]
         if not len(rows):
             return
