@@ -64,16 +64,16 @@ def compiled_step(dim, n):
     times = marginal(
         (sweeps(tempering(floor().gaussian, dim), np.zeros(dim)), n),
         (lambda n: floor().steps(dim, LEVELS, n, density), n),
-        (lambda n: numpy_samplers.parallel(path, start, BETAS, factors, n, rng), 3000),
+        (lambda n: numpy_samplers.parallel(path, start, BETAS, factors, n, rng), 400),
     )
     has_jax = importlib.util.find_spec("jax")
-    by_jax = race(jax_tempering(factors, 5000))[0] / 5000 if has_jax else np.nan
+    by_jax = race(jax_tempering(factors, n // 5))[0] / (n // 5) if has_jax else np.nan
     return np.append(times, by_jax) * 1e9 / LEVELS
 
 
 def compiled():
     print("dim   ns a step: modehop  floor  NumPy    JAX   x floor  NumPy / ours  JAX / ours")
-    for dim, n in ((2, 600_000), (20, 200_000), (100, 40_000)):
+    for dim, n in ((2, 80_000), (20, 25_000), (100, 6000)):
         ours, least, by_numpy, by_jax = compiled_step(dim, n)
         print(
             f"{dim:3} {ours:20.1f} {least:6.1f} {by_numpy:6.0f} {by_jax:6.0f} {ours / least:9.2f}"
@@ -91,10 +91,10 @@ def python():
 
     point, rows = np.ones(10), np.ones((64, 10))
     ours, loop, batched, batched_loop = 1e9 * marginal(
-        (sweeps(tempering(one_point, 10), point), 20_000),
-        (lambda n: bare(one_point, point, LEVELS * n), 20_000),
-        (sweeps(tempering(gaussian, 10, vectorized=True), point, chains=4), 40_000),
-        (lambda n: bare(gaussian, rows, n), 40_000),
+        (sweeps(tempering(one_point, 10), point), 2000),
+        (lambda n: bare(one_point, point, LEVELS * n), 2000),
+        (sweeps(tempering(gaussian, 10, vectorized=True), point, chains=4), 4000),
+        (lambda n: bare(gaussian, rows, n), 4000),
     )
     print(f"one-point function: {(ours - loop) / LEVELS:.0f} ns a step above a bare loop")
     print(f"vectorized function: {(batched - batched_loop) / 64:.0f} ns a step above a bare loop")
@@ -104,11 +104,11 @@ def threads():
     slow, cheap = tempering(floor().slow_gaussian, 10), tempering(floor().gaussian, 2)
     for chains in (1, 4):
         runs = (sweeps(slow, np.zeros(10), chains=chains, threads=n, warmup=0) for n in (1, 2))
-        one, two = marginal(*((run, 4000 // chains) for run in runs))
+        one, two = marginal(*((run, 600 // chains) for run in runs))
         print(f"slow density, {chains} chains: 2 threads are {one / two:.2f} times as fast as 1")
     for chains in (1, 4):
         runs = (sweeps(cheap, np.zeros(2), chains=chains, threads=n) for n in (1, None))
-        one, default = marginal(*((run, 600_000 // chains) for run in runs), repeats=9)
+        one, default = marginal(*((run, 100_000 // chains) for run in runs))
         print(
             f"cheap density, {chains} chains: the default is {one / default:.2f} times as fast as 1"
         )

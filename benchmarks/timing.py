@@ -23,12 +23,12 @@ def seconds(run):
     return time.perf_counter() - start
 
 
-def race(*runs, repeats=5):
-    """The least time that each function took."""
+def race(*runs, repeats=30):
+    """The least time that each function took. Many short turns beat a few long ones for noise."""
     return np.min([[seconds(run) for run in runs] for _ in range(repeats)], axis=0)
 
 
-def marginal(*runs, repeats=5):
+def marginal(*runs, repeats=30):
     """Seconds for each unit of work, without set-up: each run is (function of n, n)."""
     sized = [functools.partial(run, size) for run, n in runs for size in (n, max(1, n // 10))]
     times = race(*sized, repeats=repeats)
@@ -52,5 +52,5 @@ def floor():
 
 def sweeps(sampler, x0, **options):
     """A function that makes n sweeps after a short warm-up, on one chain and one thread."""
-    options = {"chains": 1, "threads": 1, "warmup": 200, "rng": 0, **options}
+    options = {"chains": 1, "threads": 1, "warmup": 60, "rng": 0, **options}
     return lambda n: sampler.run(x0, draws=n, **options)

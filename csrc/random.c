@@ -1,7 +1,6 @@
 #include "random.h"
 
 double mh_normal_edge[257], mh_exponential_edge[257];
-mh_short_layer mh_short_layers[256];
 static double normal_height[257], exponential_height[257];
 
 /* Tail starts and layer areas for 256 layers (Marsaglia and Tsang 2000). */
@@ -22,10 +21,6 @@ void mh_random_init(void) {
     for (int i = 0; i <= 256; i++) {
         normal_height[i] = exp(-0.5 * n[i] * n[i]);
         exponential_height[i] = exp(-e[i]);
-    }
-    for (int i = 0; i < 256; i++) {
-        mh_short_layers[i].unit = (float)(n[i] * 0x1p-24);
-        mh_short_layers[i].inner = (float)n[i + 1];
     }
 }
 

@@ -48,21 +48,4 @@ static inline double mh_exponential(mh_stream *s) {
     return x < mh_exponential_edge[layer + 1] ? x : mh_exponential_outside(s, layer, x);
 }
 
-/* A 24-bit normal variate takes half a word. Its grid is exactly symmetric about zero,
-   which is all that a random walk needs to be exact. */
-typedef struct {
-    float unit, inner;
-} mh_short_layer;
-extern mh_short_layer mh_short_layers[256];
-
-static inline float mh_short_candidate(uint32_t bits) {
-    return (float)(((int32_t)bits >> 7) | 1) * mh_short_layers[bits & 255].unit;
-}
-
-static inline float mh_short_normal(mh_stream *s, uint32_t bits) {
-    float x = mh_short_candidate(bits);
-    if (fabsf(x) < mh_short_layers[bits & 255].inner) return x;
-    return (float)mh_normal_outside(s, bits & 255, x);
-}
-
 #endif

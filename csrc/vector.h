@@ -7,15 +7,25 @@
 /* Points are padded with zeros to a multiple of this many coordinates. */
 #define MH_LANES 8
 
+/* The step y = x + scale * width * (factor z), z standard normal. The factor is lower triangular
+   and packed: for each block of MH_LANES rows, its columns in turn, up to the block's last row.
+   A null factor is the identity. */
+typedef struct {
+    mh_stream *stream;
+    const float *factor;
+    const double *width;
+    double scale;
+    const double *x;
+    double *y;
+} mh_walk;
+
 typedef struct {
     const char *name;
-    /* n single-precision normal variates. z has room for n rounded up to 2 * MH_LANES. */
-    void (*normals)(mh_stream *stream, int n, float *z);
-    /* y = x + scale * width * (factor z), z standard normal. The factor is lower triangular and
-       packed: for each block of MH_LANES rows, its columns in turn, up to the block's last row.
-       A null factor is the identity. z is scratch for the variates. */
-    void (*walk)(mh_stream *stream, int dim, const float *factor, const double *width, double scale,
-                 const double *x, double *y, float *z);
+    /* Two single-precision normal variates from each of n words, rounded up to 2 * MH_LANES. */
+    void (*normals)(int n, const uint64_t *words, float *z);
+    /* n steps, whose variates fill the lanes together. The scratch holds finite values:
+       n * (dim + 1) / 2 + 2 * MH_LANES words, and twice as many variates. */
+    void (*walks)(int dim, int n, const mh_walk *walks, uint64_t *words, float *z);
     /* Whether lower <= x <= upper in all `padded` coordinates. False for NaN. */
     int (*inside)(int padded, const double *x, const double *lower, const double *upper);
     /* |matrix v|^2 for a lower triangular matrix, packed like the factor above. */
@@ -47,23 +57,6 @@ static inline long mh_packed_size(int dim) {
 
 /* Below this many coordinates, padding costs more than wide registers save. */
 #define MH_FEW 4
-
-static inline void mh_walk(mh_stream *stream, int dim, const float *factor, const double *width,
-                           double scale, const double *x, double *y, float *z) {
-    if (dim > MH_FEW || !factor) {
-        mh_vector.walk(stream, dim, factor, width, scale, x, y, z);
-        return;
-    }
-    float sum[MH_FEW] = {0};
-    for (int j = 0; j < dim; j += 2) {
-        uint64_t bits = mh_bits(stream);
-        float first = mh_short_normal(stream, (uint32_t)bits);
-        float second = mh_short_normal(stream, (uint32_t)(bits >> 32));
-        const float *column = factor + j * MH_LANES;
-        for (int i = 0; i < MH_FEW; i++) sum[i] += column[i] * first + column[MH_LANES + i] * second;
-    }
-    for (int i = 0; i < MH_FEW; i++) y[i] = x[i] + scale * width[i] * sum[i];
-}
 
 static inline int mh_inside(int dim, const double *x, const double *lower, const double *upper) {
     if (dim > MH_FEW) return mh_vector.inside(mh_padded(dim), x, lower, upper);

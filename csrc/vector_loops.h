@@ -1,24 +1,15 @@
 /* Included once for each instruction set, with NAMED and TARGET defined. Sums keep one
    accumulator for each lane, so that they vectorise with no reassociation. */
 
-TARGET static inline void NAMED(normals)(mh_stream *restrict stream, int n, float *restrict z) {
-    enum { RUN = 8 * MH_LANES };
-    uint64_t words[RUN];
-    mh_stream local = *stream;
-    for (int first = 0; first < n; first += 2 * RUN) {
-        int pairs = n - first < 2 * RUN ? (n - first + 1) / 2 : RUN, padded = mh_padded(pairs);
-        EACH_LANE(i) words[padded - MH_LANES + i] = 0;
-        for (int i = 0; i < pairs; i++) words[i] = mh_bits(&local);
-        for (int block = 0; block < padded; block += MH_LANES)
-            EACH_LANE(i) lane_normal_pair(words[block + i], z + first + 2 * (block + i));
-    }
-    *stream = local;
+TARGET static inline void NAMED(normals)(int n, const uint64_t *restrict words, float *restrict z) {
+    for (int first = 0; first < n; first += 2 * MH_LANES)
+        EACH_OF(i, 2 * MH_LANES) lane_normal_pair(words[first + i], z + 2 * (first + i));
 }
 
-TARGET static void NAMED(walk)(mh_stream *stream, int dim, const float *restrict factor,
-                               const double *restrict width, double scale, const double *restrict x,
-                               double *restrict y, float *restrict z) {
-    NAMED(normals)(stream, dim, z);
+TARGET static inline void NAMED(walk)(int dim, const float *restrict factor,
+                                      const double *restrict width, double scale,
+                                      const double *restrict x, double *restrict y,
+                                      const float *restrict z) {
     if (!factor) {
         for (int i = 0; i < dim; i++) y[i] = x[i] + scale * width[i] * z[i];
         return;
@@ -35,6 +26,18 @@ TARGET static void NAMED(walk)(mh_stream *stream, int dim, const float *restrict
         }
         factor += (row + MH_LANES) * MH_LANES;
     }
+}
+
+TARGET static void NAMED(walks)(int dim, int n, const mh_walk *walks, uint64_t *words, float *z) {
+    int pairs = (dim + 1) / 2;
+    for (int k = 0; k < n; k++) {
+        mh_stream stream = *walks[k].stream;
+        for (int i = 0; i < pairs; i++) words[k * pairs + i] = mh_bits(&stream);
+        *walks[k].stream = stream;
+    }
+    NAMED(normals)(n * pairs, words, z);
+    for (const mh_walk *w = walks; w < walks + n; w++, z += 2 * pairs)
+        NAMED(walk)(dim, w->factor, w->width, w->scale, w->x, w->y, z);
 }
 
 TARGET static int NAMED(inside)(int padded, const double *x, const double *lower, const double *upper) {
@@ -119,7 +122,7 @@ TARGET static double NAMED(log_sum)(int k, const double *restrict shapes,
 }
 
 static const mh_vector_loops NAMED(loops) = {
-    LABEL, NAMED(normals), NAMED(walk), NAMED(inside), NAMED(packed_norm), NAMED(nearest),
+    LABEL, NAMED(normals), NAMED(walks), NAMED(inside), NAMED(packed_norm), NAMED(nearest),
     NAMED(lane_distances), NAMED(log_sum)};
 
 #undef NAMED

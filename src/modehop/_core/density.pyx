@@ -3,6 +3,7 @@
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
+from cpython.ref cimport Py_REFCNT
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, isnan
 from libc.string cimport memcpy, memset
@@ -267,11 +268,13 @@ cdef class Density:
     cdef int call_each(self, Rows *rows, int field, object function) except -1:
         cdef int i
         cdef double *row
+        point = None
         for i in range(rows.n):
             row = row_of(rows, i)
             self.n_evals += field == VALUE
             try:
-                returned = function(as_array(row + POINT, self.model.dim))
+                point = refilled(point, row + POINT, self.model.dim)
+                returned = function(point)
                 if not PyFloat_Check(returned):
                     returned, blob = one_value(returned)
                     if blob is not None and field == VALUE:
@@ -336,3 +339,12 @@ cdef inline bint is_plain_vector(object value, int n) noexcept:
     return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
             and cnp.PyArray_NDIM(value) == 1 and cnp.PyArray_DIM(value, 0) == n
             and cnp.PyArray_ISCARRAY_RO(value))
+
+
+cdef inline object refilled(object point, const double *x, int dim):
+    """A copy of x. The last call's array serves again if the function has left no trace on it."""
+    if (Py_REFCNT(point) != 1 or not is_plain_vector(point, dim) or not cnp.PyArray_ISCARRAY(point)
+            or cnp.PyArray_BASE(point) != NULL):
+        return as_array(x, dim)
+    memcpy(cnp.PyArray_DATA(point), x, dim * sizeof(double))
+    return point

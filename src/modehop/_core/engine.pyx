@@ -2,7 +2,7 @@
 
 from cpython.object cimport PyObject
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from .arrays cimport address, doubles
@@ -13,8 +13,8 @@ from .native cimport mh_packed_size, mh_padded, mh_thread
 from .newton cimport find_anchors, probes_per_point
 from .paths cimport describe
 from .schemes cimport run_sweeps
-from .state cimport (CRANK_NICOLSON, KEPT_POINT, MIXTURE, N_MOVES, NEWTON, POINT, Chain, Run, Slot,
-                     Worker, row_at)
+from .state cimport (CRANK_NICOLSON, KEPT_POINT, MIXTURE, N_MOVES, NEWTON, POINT, WALKS_AT_ONCE,
+                     Chain, Run, Slot, Worker, row_at)
 
 import numpy as np
 
@@ -159,7 +159,8 @@ cdef class Engine:
             worker.slots = <int *>self.scratch(2 * slots, "intc")
             worker.rows = <int *>self.scratch(2 * slots, "intc")
             worker.vectors = <double *>self.scratch(max(8, threads) * (run.padded + 8), "float64")
-            worker.noise = <float *>self.scratch(run.padded, "float32")
+            worker.words = <uint64_t *>self.scratch(WALKS_AT_ONCE * run.padded // 2 + 16, "uint64")
+            worker.noise = <float *>self.scratch(WALKS_AT_ONCE * run.padded + 32, "float32")
             worker.pairs = <double *>self.scratch(run.n_levels * run.n_levels, "float64")
             if threads > 1:
                 worker.own_slots = <Slot *>self.scratch(run.n_levels * sizeof(Slot), "uint8")

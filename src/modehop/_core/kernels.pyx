@@ -5,7 +5,7 @@ from libc.stdint cimport uint64_t
 from .arrays cimport address, doubles
 from .native cimport (MH_HAS_OPENMP, mh_bits, mh_exponential, mh_gamma, mh_kmeans, mh_kmeans_seed,
                       mh_max_threads, mh_normal, mh_random_init, mh_rank_one_update,
-                      mh_short_normal, mh_stream, mh_uniform, mh_vector, mh_vector_init)
+                      mh_stream, mh_uniform, mh_vector, mh_vector_init)
 
 import numpy as np
 
@@ -81,22 +81,26 @@ def kmeans(points, weights, start, int iterations=100, int threads=1):
 def variates(stream, str kind, Py_ssize_t n, double shape=1):
     """n variates of one kind from a stream, for checking their distribution."""
     cdef mh_stream *s = <mh_stream *>address(stream, "uint64", 4)
-    out = np.empty(n + 16, {"bits": "uint64", "vector_normal": "float32"}.get(kind, "float64"))
-    cdef void *raw = address(out, out.dtype, out.size)
+    out = np.empty(n, "uint64" if kind == "bits" else "float64")
+    cdef void *raw = address(out, out.dtype, n)
     cdef double *values = <double *>raw
     cdef Py_ssize_t i
-    if kind == "vector_normal":
-        mh_vector.normals(s, n, <float *>raw)
-        return out[:n]
     for i in range(n):
         if kind == "bits":
             (<uint64_t *>raw)[i] = mh_bits(s)
         elif kind == "normal":
             values[i] = mh_normal(s)
-        elif kind == "short_normal":
-            values[i] = mh_short_normal(s, <unsigned int>mh_bits(s))
         elif kind == "exponential":
             values[i] = mh_exponential(s)
         else:
             values[i] = mh_gamma(s, shape) if kind == "gamma" else mh_uniform(s)
-    return out[:n]
+    return out
+
+
+def walk_normals(words):
+    """The two variates that a random walk makes of each word."""
+    cdef Py_ssize_t n = len(words)
+    padded, out = np.pad(words, (0, 16)), np.empty(2 * (n + 16), "float32")
+    mh_vector.normals(n, <uint64_t *>address(padded, "uint64", n + 16),
+                      <float *>address(out, "float32", out.size))
+    return out[:2 * n]

@@ -8,10 +8,11 @@ from .hooks cimport custom_move
 from .native cimport (mh_component_step, mh_displacement, mh_distances, mh_exponential, mh_gamma,
                       mh_index, mh_log_component, mh_lower_multiply, mh_mixture, mh_mixture_draw,
                       mh_normal, mh_packed_size, mh_random_init, mh_rank_one_update, mh_uniform,
-                      mh_vector_init, mh_walk, mh_within_half_period)
+                      mh_vector, mh_vector_init, mh_walk, mh_within_half_period)
 from .paths cimport admit_state, assigned_mode, evaluate_states, exclude, level_density
 from .state cimport (COORDINATE, CRANK_NICOLSON, CUSTOM, JUMP, LOG_MIXTURE, MIXTURE, MODE_DRAW,
-                     MODE_WALK, N_MOVES, ONLINE_WALK, POINT, WALK, Slot, distances_of, row_at)
+                     MODE_WALK, N_MOVES, ONLINE_WALK, POINT, WALK, WALKS_AT_ONCE, Slot,
+                     distances_of, row_at)
 
 mh_random_init()
 mh_vector_init()
@@ -111,10 +112,15 @@ cdef bint crank_nicolson(Run *run, Worker *worker, Slot *slot, double *row,
     return usable
 
 
-cdef inline int propose(Run *run, Worker *worker, Slot *slot, int level) noexcept nogil:
-    """Write a proposal into the slot's spare row. Returns 0 for a sure rejection, -1 on error."""
+cdef inline int propose(Run *run, Worker *worker, Slot *slot, int level,
+                        mh_walk **waiting) noexcept nogil:
+    """Write a proposal into the slot's spare row. Returns 0 for a sure rejection, -1 on error.
+
+    A random walk only joins those that are waiting, to be made with them.
+    """
     cdef double *row = row_at(run, slot.row)
     cdef double *y = row_at(run, slot.spare) + POINT
+    cdef mh_walk *walk = waiting[0]
     cdef double u
     slot.move, slot.hastings = run.only_move, 0
     if slot.move < 0:
@@ -125,10 +131,11 @@ cdef inline int propose(Run *run, Worker *worker, Slot *slot, int level) noexcep
         slot.move, slot.hastings = JUMP, INFINITY
         return mh_mixture_draw(&run.modes, &slot.stream, y)
     if slot.move == WALK:
-        mh_walk(&slot.stream, run.dim,
-                run.walk_factors + level * mh_packed_size(run.dim) if run.walk_factors else NULL,
-                run.walk_widths + level * run.padded, slot.scale[WALK], row + POINT, y,
-                worker.noise)
+        walk.stream, walk.scale, walk.x, walk.y = &slot.stream, slot.scale[WALK], row + POINT, y
+        walk.width, walk.factor = run.walk_widths + level * run.padded, run.walk_factors
+        if walk.factor != NULL:
+            walk.factor += level * mh_packed_size(run.dim)
+        waiting[0] += 1
     elif slot.move == ONLINE_WALK:
         online_walk(run, slot, row + POINT, y)
     elif slot.move == COORDINATE:
@@ -203,18 +210,27 @@ cdef inline int accept(Run *run, Worker *worker, Slot *slot) noexcept nogil:
 
 cdef int move_slots(Run *run, Worker *worker, int n) noexcept nogil:
     """Move the n slots listed in worker.slots as pairs of (index, level)."""
-    cdef int i, status, count = 0
+    cdef int i, first, last = 0, count = 0
+    cdef int[<int>WALKS_AT_ONCE] usable
+    cdef mh_walk[<int>WALKS_AT_ONCE] walks
+    cdef mh_walk *waiting
     cdef Slot *slot
-    for i in range(n):
-        slot = run.slots + worker.slots[2 * i]
-        status = propose(run, worker, slot, worker.slots[2 * i + 1])
-        if status < 0:
-            return -1
-        if status == 0:
-            exclude(row_at(run, slot.spare))
-        elif admit_state(run, row_at(run, slot.spare)):
-            worker.rows[count] = slot.spare
-            count += 1
+    while last < n:
+        first, last, waiting = last, min(last + WALKS_AT_ONCE, n), walks
+        for i in range(first, last):
+            usable[i - first] = propose(run, worker, run.slots + worker.slots[2 * i],
+                                        worker.slots[2 * i + 1], &waiting)
+            if usable[i - first] < 0:
+                return -1
+        if waiting != walks:
+            mh_vector.walks(run.dim, waiting - walks, walks, worker.words, worker.noise)
+        for i in range(first, last):
+            slot = run.slots + worker.slots[2 * i]
+            if not usable[i - first]:
+                exclude(row_at(run, slot.spare))
+            elif admit_state(run, row_at(run, slot.spare)):
+                worker.rows[count] = slot.spare
+                count += 1
     if evaluate_states(run, worker, count) < 0:
         return -1
     for i in range(n):

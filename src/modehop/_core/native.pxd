@@ -13,18 +13,24 @@ cdef extern from "random.h" nogil:
     double mh_normal(mh_stream *s)
     double mh_exponential(mh_stream *s)
     double mh_gamma(mh_stream *s, double shape)
-    float mh_short_normal(mh_stream *s, unsigned int bits)
 
 cdef extern from "vector.h" nogil:
+    ctypedef struct mh_walk:
+        mh_stream *stream
+        const float *factor
+        const double *width
+        double scale
+        const double *x
+        double *y
     ctypedef struct mh_vector_loops:
         const char *name
-        void (*normals)(mh_stream *s, int n, float *z) noexcept nogil
+        void (*normals)(int n, const uint64_t *words, float *z) noexcept nogil
+        void (*walks)(int dim, int n, const mh_walk *walks, uint64_t *words,
+                      float *z) noexcept nogil
     mh_vector_loops mh_vector
     void mh_vector_init()
     int mh_padded(int n)
     long mh_packed_size(int dim)
-    void mh_walk(mh_stream *s, int dim, const float *factor, const double *width, double scale,
-                 const double *x, double *y, float *z)
     bint mh_inside(int dim, const double *x, const double *lower, const double *upper)
 
 cdef extern from "linalg.h" nogil:

@@ -1,7 +1,7 @@
 # The structs that every loop works on. layout.py mirrors the enums, Slot and Chain.
 
 from cpython.object cimport PyObject
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from .native cimport mh_mixture, mh_stream
 
@@ -30,6 +30,9 @@ cdef enum:
 
 cdef enum:
     GAUSSIAN_MAP, LAPLACE_MAP, POLYNOMIAL_MAP
+
+cdef enum:
+    WALKS_AT_ONCE = 16
 
 # Where a replica has last been: a round trip is target, hottest, target.
 cdef enum:
@@ -86,6 +89,7 @@ cdef struct Worker:
     int *slots
     int *rows
     double *vectors  # eight padded points, or one for each evaluating thread if that is more
+    uint64_t *words
     float *noise
     double *pairs
     double *probes
