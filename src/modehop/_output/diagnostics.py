@@ -75,11 +75,7 @@ def _mixing(result: Result) -> Iterator[str]:
     ess, r_hat = rank_diagnostics(draws[..., suspects])
     if np.nanmax(r_hat, initial=0) > LARGEST_R_HAT:
         name = result.names[suspects[np.nanargmax(r_hat)]]
-        other = (
-            ""
-            if "mixture_betas" in result._report
-            else ", or try a hotter ladder or modehop.sample"
-        )
+        other = "" if "mixture_betas" in result._report else ", or try a hotter ladder"
         yield f"The chains disagree: R-hat is {np.nanmax(r_hat):.2f} for {name}. {LONGER}{other}."
     elif ess.min() < LEAST_ESS:
         name = result.names[suspects[ess.argmin()]]

@@ -12,6 +12,7 @@ from .._geometry import displacement, invert_factors, lower_factor, row_norms, w
 from .._mixture import Mixture, log_sum
 from .._run.evaluator import Evaluator
 from .climb import Climbs, climb
+from .compass import compass
 from .curvature import curvature
 
 MOST_PEAKS = 256
@@ -132,6 +133,9 @@ class Atlas:
             )
             # The curvature shows the way on to a climb that had stalled on a ridge.
             again = climb(evaluator, part.points, part.heights, climbs.roots[moved])
+            again.points, again.heights = compass(
+                evaluator, again.points, again.heights, _usable(climbs.roots[moved], again.points)
+            )
             gains[moved] = again.heights - part.heights
             climbs.points[moved], climbs.heights[moved] = again.points, again.heights
             climbs.converged[moved] = again.converged

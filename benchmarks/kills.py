@@ -1,0 +1,69 @@
+"""Kill running jobs at random moments. Each checkpoint must open, and resume to the same draws.
+
+python kills.py [KILLS]
+"""
+
+import multiprocessing
+import os
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import modehop
+
+
+def log_prob(x):
+    return np.logaddexp(-0.5 * (x - 4) @ (x - 4), -0.5 * (x + 4) @ (x + 4)), x[0]
+
+
+def run(method, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", modehop.ConvergenceWarning)
+        if method == "sample":
+            return modehop.sample(log_prob, [1, 1], max_evals=30_000, rng=0, **options)
+        sampler = getattr(modehop, method)(modehop.Target(log_prob, 2), [1, 0.3, 0.1])
+        return sampler.run([1, 1], draws=1000, warmup=500, rng=0, **options)
+
+
+def victim(method, path, started):
+    started.set()
+    run(method, checkpoint=path, checkpoint_every=0)  # it spends much of its time saving
+
+
+def survive(method, kills, folder, rng):
+    """How many of this many killed jobs end with the draws of an unbroken one."""
+    start, whole = time.perf_counter(), run(method)
+    seconds, path, outcomes = time.perf_counter() - start, Path(folder, "run"), []
+    context = multiprocessing.get_context("spawn")
+    while len(outcomes) < kills:
+        path.unlink(missing_ok=True)
+        job = context.Process(target=victim, args=(method, path, started := context.Event()))
+        job.start()
+        started.wait(60)
+        time.sleep(1.5 * seconds * rng.random())
+        job.kill()
+        job.join()
+        if job.exitcode == 0:
+            continue
+        if path.exists():
+            modehop.load(path)
+        resumed = run(method, checkpoint=path)
+        outcomes.append(
+            np.array_equal(resumed.draws, whole.draws)
+            and np.array_equal(resumed.blobs, whole.blobs)
+            and resumed.n_evals == whole.n_evals
+            and os.listdir(folder) == ["run"]
+        )
+    return sum(outcomes)
+
+
+if __name__ == "__main__":
+    total = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    others = ["ParallelTempering", "HAT", "QuanTA", "SimulatedTempering", "TemperedTransitions"]
+    for method, kills in {"sample": total // 2, **dict.fromkeys(others, total // 10)}.items():
+        with tempfile.TemporaryDirectory() as folder:
+            print(f"{method}: {survive(method, kills, folder, np.random.default_rng())} of {kills}", flush=True)

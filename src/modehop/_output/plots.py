@@ -1,0 +1,156 @@
+"""The figures of a result. Matplotlib and corner are imported on first use."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from . import errors
+from .result import Result, require
+from .summary import unwrapped
+
+MOST_TRACES = 3
+MOST_CORNERS = 8
+MOST_POINTS = 4000
+MOST_WEIGHTS = 30
+FOLLOWED_STATES = 3
+
+
+def _mode_colours(labels: Any) -> Array:
+    """Ten strong colours and then ten pale ones, which repeat for further modes."""
+    paired = np.array(require("matplotlib", "plot").colormaps["tab20"].colors)
+    return np.concatenate([paired[::2], paired[1::2]])[np.asarray(labels) % len(paired)]
+
+
+def _thinned(result: Result) -> tuple[Array, Any]:
+    """A few thousand draws as (chain, draw, dim), and their modes."""
+    if not result.draws.size:
+        raise ValueError(f"there are no draws to plot. {result.warnings[0]}")
+    step = -(-result.log_prob.size // MOST_POINTS)
+    labels = np.zeros(result.log_prob.shape, int) if result.labels is None else result.labels
+    return result.draws[:, ::step], labels[:, ::step]
+
+
+def _note(axes: Any, text: str) -> None:
+    axes.text(0.5, 0.5, text, ha="center", va="center", color="0.4", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])
+
+
+def _separation(draws: Array, labels: Any) -> Array:
+    """The share of each coordinate's variance that lies between the modes, or else the chains."""
+    groups = labels if labels.any() else np.indices(labels.shape)[0]
+    centred = draws - draws.mean(axis=(0, 1))
+    centred /= np.maximum(abs(centred).max(axis=(0, 1)), 1e-300)
+    between = sum(
+        centred[groups == group].mean(axis=0) ** 2 * np.mean(groups == group)
+        for group in np.unique(groups)
+    )
+    return between / np.maximum(centred.var(axis=(0, 1)), 1e-300)
+
+
+def _traces(figure: Any, result: Result) -> None:
+    draws, labels = _thinned(result)
+    chains, n, _ = draws.shape
+    shown = np.sort(np.argsort(-_separation(draws, labels), kind="stable")[:MOST_TRACES])
+    column = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+    for axes, i in zip(column, shown, strict=True):
+        colours = _mode_colours(labels.ravel())
+        axes.scatter(np.arange(chains * n) / n, draws[..., i], s=3, c=colours, linewidths=0)
+        axes.set_ylabel(result.names[i], parse_math=False)
+        for chain in range(1, chains if chains <= 16 else 0):
+            axes.axvline(chain, color="0.3", linewidth=0.6)
+    column[0].set_title("Draws by mode: all chains should look alike")
+    column[-1].set(xlim=(0, chains), xlabel="chains, end to end")
+    column[-1].locator_params(axis="x", integer=True)
+
+
+def _weights(axes: Any, result: Result) -> None:
+    axes.set_title("Weights by chain: should agree")
+    if result.labels is None:
+        return _note(axes, "no modes were looked for")
+    modes, chains = result.modes[:MOST_WEIGHTS], result.labels[:16]
+    numbers = np.arange(len(modes))
+    axes.bar(numbers, [mode.weight for mode in modes], color=_mode_colours(numbers), alpha=0.6)
+    for chain, labels in enumerate(chains):
+        shares, spreads = errors.label_shares(labels[None], len(result.modes))
+        places = numbers + 0.7 * ((chain + 0.5) / len(chains) - 0.5)
+        axes.errorbar(places, shares[numbers], 2 * spreads[numbers], fmt="k.", ms=3, lw=0.7)
+    axes.set(xlabel="mode", ylabel="weight, with two errors", xticks=numbers[:: 1 + len(modes) // 11])
+    axes.set_ylim(bottom=0)
+
+
+def _rejection(axes: Any, result: Result) -> None:
+    axes.set_title("Rejection: should stay well below 1")
+    if len(result.betas) < 2:
+        return _note(axes, "one level")
+    axes.plot(np.arange(len(result.swap_rates)) + 0.5, 1 - result.swap_rates, "k.-", clip_on=False)
+    ends = f"level (beta {result.betas[0]:.3g} to {result.betas[-1]:.2g})"
+    axes.set(xlim=(0, len(result.betas) - 1), ylim=(0, 1), xlabel=ends, ylabel="swaps rejected")
+    axes.locator_params(axis="x", integer=True)
+
+
+def _travel(axes: Any, result: Result) -> None:
+    axes.set_title("States: should cross the ladder")
+    travel = result._report.get("travel")
+    if travel is None or not len(travel) or travel.shape[1] < 2:
+        return _note(axes, f"{result.round_trips:,} round trips")
+    levels = travel.shape[1]
+    followed = np.unique(np.linspace(0, levels - 1, FOLLOWED_STATES).astype(int))
+    for state, colour in zip(followed, ("black", "0.55", "goldenrod"), strict=False):
+        axes.plot(travel[: 25 * levels, state], color=colour, linewidth=0.9)
+    axes.set(xlabel="sweep", ylabel="level")
+    axes.locator_params(axis="y", integer=True)
+
+
+def overview(result: Result) -> Any:
+    pyplot = require("matplotlib.pyplot", "plot")
+    _thinned(result)
+    figure = pyplot.figure(figsize=(11, 7.5), layout="constrained")
+    reasons = [textwrap.shorten(warning, 130, placeholder="...") for warning in result.warnings]
+    verdict = "\n".join(["Do not trust this run yet", *reasons[:3]])
+    figure.suptitle(
+        verdict if reasons else "All checks passed",
+        color="firebrick" if reasons else "darkgreen",
+        fontsize=11 if reasons else 14,
+        parse_math=False,
+    )
+    top, bottom = figure.subfigures(2, height_ratios=(4, 3))
+    _traces(top, result)
+    for panel, axes in zip((_weights, _rejection, _travel), bottom.subplots(1, 3), strict=True):
+        panel(axes, result)
+    return figure
+
+
+def corner(result: Result, names: Sequence[str] | None) -> Any:
+    package = require("corner", "plot")
+    wanted = [names] if isinstance(names, str) else names
+    wanted = result.names[:MOST_CORNERS] if wanted is None else wanted
+    if not len(wanted) or not {*wanted} <= {*result.names}:
+        raise ValueError(f"names must be some of {list(result.names)}, got {names!r}")
+    draws, labels = _thinned(result)
+    columns, labels = [result.names.index(name) for name in wanted], labels.ravel()
+    points = unwrapped(draws, result._report["period"])[..., columns].reshape(len(labels), -1)
+    margins = np.where(np.ptp(points, axis=0) > 0, 0.05 * np.ptp(points, axis=0), 0.5)
+    ranges = np.column_stack([points.min(axis=0) - margins, points.max(axis=0) + margins])
+    figure = package.corner(
+        points,
+        range=ranges,
+        bins=60,
+        labels=list(wanted),
+        label_kwargs={"parse_math": False},
+        plot_datapoints=False,
+        plot_density=False,
+        plot_contours=False,
+        quiet=True,
+    )
+    grid, modes = np.reshape(figure.axes, (len(columns), -1)), np.unique(labels)
+    for i, limits in enumerate(ranges):
+        by_mode = [points[labels == mode, i] for mode in modes]
+        grid[i, i].hist(by_mode, 60, limits, stacked=True, color=list(_mode_colours(modes)))
+        for j in range(i):
+            grid[i, j].scatter(points[:, j], points[:, i], 3, _mode_colours(labels), linewidths=0)
+    return figure

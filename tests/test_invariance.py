@@ -1,0 +1,281 @@
+"""Exact draws, pushed through each kernel, must still look like exact draws.
+
+The exact draws come from the NumPy reference densities on a fine grid. The two modes are close
+and unequal, so that heating and rescaling often change which one a point is assigned to.
+benchmarks/mutations.py breaks the compiled kernels, to show that these tests notice.
+"""
+
+import functools
+
+import numpy as np
+import pytest
+from models import quietly
+from reference import paths as numpy_paths
+from reference import samplers as numpy_samplers
+from scipy import special, stats
+
+import modehop
+from modehop import moves, paths, swaps
+from modehop._auto import legs
+from modehop._core import layout
+from modehop._mixture import Mixture
+from modehop._run import tempering
+from modehop._run.evaluator import Evaluator
+from modehop._run.population import Population, States
+from modehop.testing import _compare, check_invariance
+
+N, SWEEPS, SIGNIFICANCE = 6000, 12, 1e-5
+BETAS = np.array([1, 0.4, 0.15])
+WEIGHTS, CENTRES = np.array([0.6, 0.4]), np.array([[-1.0, 0], [2, 0.5]])
+COVARIANCES = np.array([[[0.2, 0.1], [0.1, 0.3]], [[1.2, -0.3], [-0.3, 0.8]]])
+FACTORS = np.linalg.cholesky(COVARIANCES)
+TARGET = modehop.targets.GaussianMixture(CENTRES, COVARIANCES, WEIGHTS)
+STEP = 0.04
+GRID = np.stack(np.meshgrid(*[np.arange(-15, 15, STEP)] * 2), axis=-1).reshape(-1, 2)
+
+
+def log_prob(x):
+    parts = [stats.multivariate_normal(*pair) for pair in zip(CENTRES, COVARIANCES, strict=True)]
+    values = np.logaddexp(*(np.log(w) + p.logpdf(x) for w, p in zip(WEIGHTS, parts, strict=True)))
+    return values.reshape(x.shape[:-1])
+
+
+PATHS = {
+    "likelihood": (paths.Likelihood(), numpy_paths.power(log_prob)),
+    "wsgm": (paths.WSGM(), numpy_paths.wsgm(log_prob, WEIGHTS, CENTRES, COVARIANCES)),
+    "hat": (paths.HAT(), numpy_paths.hat(log_prob, CENTRES, COVARIANCES)),
+    "blended": (paths.HAT("blended"), numpy_paths.hat(log_prob, CENTRES, COVARIANCES, True)),
+    "newton": (paths.NewtonHAT(), numpy_paths.newton_hat(log_prob, 2, 0.005)),
+}
+
+
+@pytest.fixture(autouse=True)
+def reference_modes(monkeypatch):
+    """The samplers get the reference's modes, not the slightly different ones of a climb."""
+    known = Mixture.laplace(CENTRES, log_prob(CENTRES), FACTORS, np.zeros(2))
+    monkeypatch.setattr(tempering, "known_modes", lambda *_: (known, np.arange(2)))
+    monkeypatch.setattr(tempering, "axis_widths", lambda *_: np.full((1, 2), 0.5))
+
+
+@functools.cache
+def on_grid(path):
+    return PATHS[path][1][0](GRID)
+
+
+def from_grid(log_density, rng):
+    cells = rng.choice(len(GRID), N, p=special.softmax(log_density))
+    return GRID[cells] + STEP * (rng.random((N, 2)) - 0.5)
+
+
+def exact(rng, path="likelihood", betas=BETAS):
+    """As (chain, level, dim)."""
+    return np.stack([from_grid(PATHS[path][1][1](on_grid(path), beta), rng) for beta in betas], 1)
+
+
+def assert_alike(expected, moved):
+    def recorded(x):
+        return np.concatenate([x, log_prob(x)[..., None]], axis=-1).reshape(len(x), -1)
+
+    _compare(recorded(expected), recorded(moved), SIGNIFICANCE)
+
+
+def assert_invariant(rng, name="likelihood", target=TARGET, betas=BETAS, sweeps=SWEEPS, **choices):
+    sampler = modehop.ParallelTempering(target, betas, **{"path": PATHS[name][0], **choices})
+    starts = exact(rng, name, betas)
+    result = quietly(sampler.run, starts, draws=sweeps, warmup=0, chains=N, rng=rng, keep_levels=True)
+    assert (result.stats["move_rates"] > 0.05).all() and result.stats["acceptance"] > 0.05
+    assert_alike(exact(rng, name, betas), result.level_draws[:, -1])
+
+
+def drifting(state, beta, rng):
+    step = rng.normal(0.5, 1, 2)
+    return state + step, -step.sum()
+
+
+def hottest_is_best(states, log_prob, betas):
+    return 2 * np.subtract.outer(states[:, 0], states[:, 0])
+
+
+MOVES = {
+    "dense": moves.RandomWalk([[1, 0.6], [0.6, 1]]),
+    "diagonal": moves.RandomWalk(dense=False),
+    "online": moves.OnlineWalk(),
+    "coordinate": moves.Coordinate(),
+    "mode_walk": moves.ModeWalk(),
+    "mode_draw": moves.ModeDraw(),
+    "proposal": moves.Proposal(drifting),
+    "mix": moves.Mix([moves.RandomWalk(), moves.Coordinate(), moves.ModeDraw()], [1, 2, 3]),
+}
+SWAPS = {
+    **{name: name for name in ("adjacent", "random_pair", "equi_energy")},
+    "rings": swaps.EnergyRings([-6, -3]),
+    "quanta": swaps.Rescaled(centres=CENTRES),
+    "quanta_adjacent": swaps.Rescaled(centres=CENTRES, pairs="adjacent"),
+    "quanta_cutoff": swaps.Rescaled(centres=CENTRES, cutoff=2),
+    "quanta_wrong_centres": swaps.Rescaled(centres=[[0, 0], [0, 0], [1, 3]]),
+    "quanta_reclustered": swaps.Rescaled(2, recluster=True, refine=False),
+    "quanta_reclustered_refined": swaps.Rescaled(3, recluster=True),
+    "quantar": swaps.Rescaled(centres=CENTRES, maps=["gaussian", "laplace"]),
+    "quantar_polynomial": swaps.Rescaled(centres=CENTRES, maps=[swaps.PolynomialMap(12, 4)]),
+    "quantar_improper_tail": swaps.Rescaled(centres=CENTRES, maps=[swaps.PolynomialMap(4, 2)]),
+}
+
+
+@pytest.mark.parametrize("name", MOVES)
+def test_move(rng, name):
+    assert_invariant(rng, move=MOVES[name])
+
+
+@pytest.mark.parametrize("name", SWAPS)
+def test_swap(rng, name):
+    assert_invariant(rng, swap=SWAPS[name])
+
+
+def test_swap_rule(rng):
+    assert_invariant(rng, swap=swaps.Rule(hottest_is_best), sweeps=3)
+
+
+@pytest.mark.parametrize("name", PATHS)
+def test_path(rng, name):
+    assert_invariant(rng, name)
+
+
+def test_hat_with_quanta_swaps_and_modal_draws(rng):
+    assert_invariant(rng, "hat", swap=swaps.Rescaled(), move=MOVES["mix"])
+
+
+def test_super_cold_levels(rng):
+    assert_invariant(rng, betas=np.array([2.5, 1, 0.3]), swap=SWAPS["quanta"])
+
+
+def test_power_path_tempers_the_prior(rng):
+    halves = modehop.Target(
+        lambda x: 0.5 * log_prob(x), 2, log_prior=lambda x: 0.5 * log_prob(x), vectorized=True
+    )
+    assert_invariant(rng, target=halves, path=paths.Power())
+
+
+@pytest.mark.parametrize("scheme", [modehop.SimulatedTempering, modehop.TemperedTransitions])
+@pytest.mark.parametrize(
+    "path",
+    [
+        *(path for path, _ in PATHS.values()),
+        paths.NewtonHAT("ascent", 2),
+        paths.NewtonHAT("newton", 1),
+    ],
+    ids=repr,
+)
+def test_scheme(rng, scheme, path):
+    sampler = scheme(TARGET, BETAS, path=path)
+    result = quietly(sampler.run, TARGET.draw(N, rng), draws=4, warmup=0, chains=N, rng=rng)
+    assert result.stats["acceptance"] > 0.05
+    assert_alike(TARGET.draw(N, rng), result.draws[:, -1])
+
+
+def population_of(starts, betas, rng):
+    evaluator, sources = Evaluator(TARGET), np.arange(starts.size // 2).reshape(N, -1)
+    states = States.at(evaluator, starts.reshape(-1, 2))
+    return Population.create(evaluator, states, sources, betas, np.ones(2), rng)
+
+
+POOR_FIT = Mixture(np.log([0.3, 0.7]), CENTRES + 0.4, FACTORS, np.array([8, np.inf]), np.zeros(2))
+
+
+def test_jumps_between_peaks(rng):
+    population = population_of(exact(rng), BETAS, rng)
+    population.set(jumps=CENTRES, move_weights=np.eye(layout.N_MOVES)[layout.JUMP])
+    recorded, _ = population.run(SWEEPS, all_levels=True)
+    assert population.rates("moves").min() > 0.05
+    assert_alike(exact(rng), recorded[:, -1, :, layout.KEPT_POINT :])
+
+
+def test_path_to_a_fitted_mixture(rng):
+    betas, log_q, log_p = np.array([1, 0.5, 0]), POOR_FIT.log_density(GRID)[0], log_prob(GRID)
+    starts, fresh = (
+        np.stack([from_grid(beta * log_p + (1 - beta) * log_q, rng) for beta in betas], 1)
+        for _ in range(2)
+    )
+    population = population_of(starts, betas, rng)
+    population.set(move_weights=np.eye(layout.N_MOVES)[layout.CRANK_NICOLSON])
+    population.set_path(layout.MIXTURE, POOR_FIT)
+    population.slots["scale"] = 0.6
+    recorded, _ = population.run(SWEEPS, all_levels=True)
+    assert_alike(fresh, recorded[:, -1, :, layout.KEPT_POINT :])
+
+
+def test_independence_leg(rng):
+    sweeper = legs.Sweeper(Evaluator(TARGET), POOR_FIT, np.arange(2), 2)
+    starts = States.at(sweeper.evaluator, TARGET.draw(N, rng))
+    _, moved, accepted = sweeper.independent(layout.new_streams(rng, N), starts, SWEEPS)
+    assert accepted > N
+    assert_alike(TARGET.draw(N, rng), moved.points)
+
+
+@pytest.mark.parametrize("choices", [{"move": MOVES["mode_walk"]}, {"swap": SWAPS["quantar"]}])
+def test_periodic_coordinates(rng, monkeypatch, choices):
+    period, inside = np.array([6.0, 4.0]), (abs(GRID + STEP / 2) < [3, 2]).all(axis=1)
+    known = Mixture.laplace(CENTRES, log_prob(CENTRES), FACTORS, period)
+    monkeypatch.setattr(tempering, "known_modes", lambda *_: (known, np.arange(2)))
+    monkeypatch.setitem(globals(), "on_grid", lambda _, full=on_grid("likelihood"): np.where(inside[:, None], full, -np.inf))
+    bounds = np.outer(period / 2, [-1, 1]) - STEP / 2
+    assert_invariant(rng, target=modehop.Target(TARGET.log_prob, 2, bounds=bounds, periodic=[0, 1]), **choices)
+
+
+def run_reference(rng, name="likelihood", **options):
+    factors = BETAS[:, None, None] ** -0.5 * np.eye(2)
+    draws, _ = numpy_samplers.parallel(
+        PATHS[name][1], exact(rng, name), BETAS, factors, SWEEPS, rng, **options
+    )
+    assert_alike(TARGET.draw(N, rng), draws[:, -1])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"name": "hat"},
+        {"swap": "equi_energy"},
+        {"swap": "rings", "edges": [-6, -3]},
+        {"centres": CENTRES, "maps": [0.5, 1]},
+    ],
+)
+def test_reference_sampler(rng, options):
+    run_reference(rng, **options)
+
+
+def test_fails_without_the_hastings_ratio_of_a_proposal(rng):
+    with pytest.raises(AssertionError, match="not invariant"):
+        assert_invariant(rng, move=moves.Proposal(lambda *a: (drifting(*a)[0], 0.0)), sweeps=3)
+
+
+def test_fails_without_the_hastings_ratio_of_a_swap_rule(rng, monkeypatch):
+    choose = swaps.Rule._choose
+    monkeypatch.setattr(swaps.Rule, "_choose", lambda *args: (*choose(*args)[:2], 0.0))
+    with pytest.raises(AssertionError, match="not invariant"):
+        assert_invariant(rng, swap=swaps.Rule(hottest_is_best), sweeps=3)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda log_jacobian: np.nan_to_num(log_jacobian, neginf=0), lambda j: np.where(np.isinf(j), j, 0)],
+    ids=["reassignment_check", "jacobian"],
+)
+def test_fails_on_a_broken_rescaled_swap(rng, monkeypatch, spoil):
+    def broken(*args, rescale=numpy_samplers.rescale):
+        moved, log_jacobian = rescale(*args)
+        return moved, spoil(log_jacobian)
+
+    monkeypatch.setattr(numpy_samplers, "rescale", broken)
+    with pytest.raises(AssertionError, match="not invariant"):
+        run_reference(rng, centres=CENTRES, maps=[0.5, 1])
+
+
+def test_the_public_check_passes_a_right_kernel_and_fails_a_wrong_one(rng):
+    def draw(beta, rng):
+        return rng.normal(0, beta**-0.5)
+
+    def kernel(keep):
+        return lambda state, beta, rng: keep * state + 0.6 * draw(beta, rng)
+
+    assert check_invariance(kernel(0.8), draw, beta=0.5, significance=1e-5, rng=rng) >= 1e-5
+    with pytest.raises(AssertionError, match="not invariant"):
+        check_invariance(kernel(0.9), draw, beta=0.5, steps=5, rng=rng)

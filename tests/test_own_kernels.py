@@ -1,0 +1,144 @@
+"""The user's own states and kernels, and the ladder that is tuned for them."""
+
+import itertools
+
+import ising
+import numpy as np
+import pytest
+from models import assert_mean, assert_same, quietly
+from scipy import special, stats
+
+import modehop
+from modehop import moves
+from modehop.ladders import MinimumDivergence
+
+ENERGIES = np.array([[0.0, 6, 1], [1.5, 0.5, 6], [6, 2, 3]])
+TABLE = modehop.EnergyTarget(lambda state: ENERGIES[tuple(state)], copy=list)
+
+
+def gibbs(order):
+    def sweep(state, beta, rng):
+        for axis in order:
+            line = ENERGIES[:, state[1]] if axis == 0 else ENERGIES[state[0]]
+            state[axis] = int(np.argmax(rng.gumbel(size=3) - beta * line))
+        return state
+
+    return sweep
+
+
+def transitions_p_value(kernel, rng):
+    """One proposal from each state, in proportion to its mass."""
+    masses, counts = special.softmax(-ENERGIES), np.zeros(9)
+    sampler = modehop.TemperedTransitions(TABLE, [1, 0.6], move=kernel)
+    for state, chains in zip(np.ndindex(3, 3), rng.multinomial(30_000, masses.ravel()), strict=True):
+        ends = quietly(sampler.run, list(state), draws=1, warmup=0, chains=chains, rng=rng).draws
+        counts += np.bincount((ends[:, 0] @ [3, 1]).astype(int), minlength=9)
+    return stats.chisquare(counts, counts.sum() * masses.ravel()).pvalue
+
+
+def test_transitions_are_invariant_when_the_sweep_is_reversed(rng):
+    assert transitions_p_value(moves.Kernel(gibbs([0, 1]), gibbs([1, 0])), rng) > 1e-5
+
+
+def test_transitions_fail_when_the_sweep_is_not_reversed(rng):
+    assert transitions_p_value(moves.Kernel(gibbs([0, 1])), rng) < 1e-5
+
+
+@pytest.mark.parametrize("scheme", ising.SCHEMES)
+def test_ising_energies_match_enumeration(seed, scheme):
+    energies = ising.energy(np.array(list(itertools.product([-1, 1], repeat=16))).T).round(6)
+    levels, counts = np.unique(energies, return_counts=True)
+    masses = special.softmax(np.log(counts) - levels)
+    sampler = scheme(ising.target, [1, 0.75, 0.55, 0.35], move=ising.kernel)
+    result = quietly(sampler.run, [1] * 16, draws=3000, warmup=300, rng=seed)
+    assert_mean(result.draws[..., :1] < levels[:4] + 0.01, np.cumsum(masses)[:4])
+    assert_mean(result.draws[..., 1], 0)
+
+
+def flip(state, beta, rng):
+    state[rng.integers(2)] = rng.integers(3)
+    return state, 0.0
+
+
+@pytest.mark.parametrize("scheme", ising.SCHEMES)
+def test_changing_the_state_in_place_is_safe(scheme):
+    start = [0, 0]
+    in_place, on_a_copy = (
+        quietly(scheme(TABLE, move=moves.Proposal(propose)).run, start, draws=100, warmup=200, rng=0)
+        for propose in (flip, lambda state, *rest: flip(list(state), *rest))
+    )
+    assert_same(in_place, on_a_copy)
+    assert start == [0, 0]
+
+
+def test_a_proposal_may_reach_impossible_states_but_a_kernel_may_not(seed):
+    target = modehop.EnergyTarget(lambda state: np.inf if state[0] == 2 else 0.0, copy=list)
+    sampler = modehop.ParallelTempering(target, [1, 0.5], move=moves.Proposal(flip))
+    assert_mean(sampler.run([0, 0], rng=seed).draws, [0.5, 1])
+    sampler = modehop.ParallelTempering(target, [1, 0.5], move=moves.Kernel(lambda *a: flip(*a)[0]))
+    with pytest.raises(ValueError, match="infinite energy"):
+        sampler.run([0, 0])
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf])
+def test_a_non_finite_energy_names_the_state(value):
+    target = modehop.EnergyTarget(lambda state: value if state[0] == 2 else 0.0, copy=list)
+    with pytest.raises(ValueError, match=rf"energy returned {value} for the state \[2"):
+        modehop.ParallelTempering(target, [1, 0.5], move=moves.Proposal(flip)).run([0, 0])
+
+
+class Box:
+    def __init__(self, items):
+        self.items = items
+
+
+def boxed_sampler(**codec):
+    target = modehop.EnergyTarget(
+        lambda box: ENERGIES[tuple(box.items)], record=lambda box: box.items, **codec
+    )
+    kernel = moves.Kernel(lambda box, *rest: Box(gibbs([0, 1])(box.items, *rest)))
+    return modehop.ParallelTempering(target, [1, 0.5], move=kernel)
+
+
+def test_own_states_resume_through_their_encoder(tmp_path):
+    sampler = boxed_sampler(encode=lambda box: box.items, decode=Box)
+    options = {"warmup": 30, "rng": 0, "checkpoint": tmp_path / "run"}
+    quietly(sampler.run, Box([0, 0]), draws=20, **options)
+    whole = quietly(sampler.run, Box([0, 0]), draws=50, warmup=30, rng=0)
+    assert_same(quietly(sampler.run, Box([0, 0]), draws=50, **options), whole)
+
+
+def test_own_states_without_an_encoder_are_refused(tmp_path):
+    with pytest.raises(TypeError, match="encode and a decode"):
+        boxed_sampler().run(Box([0, 0]), checkpoint=tmp_path / "run")
+    assert not list(tmp_path.iterdir())
+
+
+def witchs_hat_energy(beta, a=1e-4, b=9.5e3):
+    return -a * (1 + b) ** beta * np.log1p(b) / (a * (1 + b) ** beta + 1 - a)
+
+
+@pytest.mark.parametrize(
+    ("n", "tuned", "geometric"), [(2, 1.46627, 3.34158), (8, 0.29879, 1.25229), (64, 0.03607, 0.16428)]
+)
+def test_summed_divergence_is_that_of_table_1(n, tuned, geometric):
+    ladder = MinimumDivergence(n + 1, 1 / 16, witchs_hat_energy)
+    sampler = modehop.TemperedTransitions(modehop.targets.WitchsHat(), ladder)
+    found = quietly(sampler.run, 0.5, draws=1, warmup=0).stats
+    assert found["divergence"] == pytest.approx(tuned, abs=1e-4)
+    assert found["geometric_divergence"] == pytest.approx(geometric, abs=1e-4)
+
+
+@pytest.mark.parametrize("scheme", ising.SCHEMES)
+def test_the_estimated_ladder_of_a_gaussian_is_geometric(seed, scheme):
+    sampler = scheme(modehop.targets.StandardGaussian(4), MinimumDivergence(5, 1 / 16))
+    result = quietly(sampler.run, np.zeros(4), draws=1, warmup=100_000, rng=seed)
+    np.testing.assert_allclose(result.betas, 0.5 ** np.arange(5), rtol=0.15)
+    assert result.stats["divergence"] == pytest.approx(4, rel=0.15)
+
+
+@pytest.mark.parametrize(("g", "message"), [(lambda b: b, "decrease"), (lambda b: b * np.nan, "finite")])
+def test_a_wrong_g_is_refused(g, message):
+    sampler = modehop.TemperedTransitions(modehop.targets.WitchsHat(), MinimumDivergence(4, 0.1, g))
+    with pytest.raises(ValueError, match=message):
+        sampler.run(0.5)

@@ -1,0 +1,113 @@
+"""Pools give the serial run's draws."""
+
+import concurrent.futures
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from models import METHODS, assert_same, run, two_modes, with_blob
+
+import modehop
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+POOLS = {
+    "fork": lambda: multiprocessing.get_context("fork").Pool(2),
+    "spawn": lambda: multiprocessing.get_context("spawn").Pool(2),
+    "processes": lambda: concurrent.futures.ProcessPoolExecutor(2),
+    "threads": lambda: concurrent.futures.ThreadPoolExecutor(2),
+}
+if "fork" not in multiprocessing.get_all_start_methods():
+    del POOLS["fork"]
+SHORT = {"draws": 10, "warmup": 15}
+
+
+@pytest.mark.parametrize("kind", POOLS)
+def test_standard_pools(kind):
+    with POOLS[kind]() as pool:
+        assert_same(run("sample", with_blob, pool=pool, max_evals=3000), run("sample", with_blob, max_evals=3000))
+        assert_same(run("parallel", model={"vectorized": True}, pool=pool, **SHORT), run("parallel", **SHORT))
+
+
+class Plain:
+    map = staticmethod(map)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_anything_with_a_map(method):
+    assert_same(run(method, pool=Plain()), run(method))
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Port 8787")
+def test_dask():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        pooled = run("parallel", lambda x: with_blob(x), pool=client, **SHORT)
+    assert_same(pooled, run("parallel", with_blob, **SHORT))
+
+
+def test_mpi(tmp_path):
+    pytest.importorskip("mpi4py")
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or pytest.skip("no mpiexec")
+    code = (
+        "import models; from mpi4py.futures import MPIPoolExecutor as Pool\n"
+        f"with Pool() as pool: models.run('parallel', pool=pool, **{SHORT}).save({str(tmp_path / 'run')!r})"
+    )
+    command = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", "-c", code]
+    subprocess.run(command, check=True, cwd=Path(__file__).parent, timeout=120, stdin=subprocess.DEVNULL)
+    assert_same(modehop.load(tmp_path / "run"), run("parallel", **SHORT))
+
+
+class Heavy:
+    """Leaves a file each time that it arrives in a worker."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __setstate__(self, state):
+        (state["folder"] / os.urandom(8).hex()).touch()
+
+
+def needs_data(x, data):
+    return two_modes(x)
+
+
+def test_large_arguments_arrive_once_in_each_worker(tmp_path):
+    with multiprocessing.Pool(2) as pool:
+        run("parallel", needs_data, {"args": (Heavy(tmp_path),)}, pool=pool, **SHORT)
+    assert 1 <= len(os.listdir(tmp_path)) <= 2
+
+
+@pytest.mark.parametrize("kind", ["spawn", "processes"])
+def test_a_function_that_cannot_be_sent_fails_at_once(kind):
+    with POOLS[kind]() as pool, pytest.raises(TypeError, match="top level of a module"):
+        run("sample", lambda x: two_modes(x), pool=pool)
+
+
+def fragile(x):
+    return {}["missing"] if x[1] < -1 else two_modes(x)
+
+
+def test_an_exception_in_a_worker_names_the_point():
+    with multiprocessing.Pool(2) as pool, pytest.raises(KeyError) as caught:
+        run("parallel", fragile, pool=pool)
+    assert "at the point [" in caught.value.__notes__[0]
+
+
+def threaded_draws():
+    return run("parallel", modehop.targets.twenty_peaks(), draws=20_000, threads=2).draws
+
+
+@pytest.mark.skipif("fork" not in POOLS, reason="no fork")
+def test_a_fork_after_a_threaded_run_does_not_hang():
+    here = threaded_draws()
+    with POOLS["fork"]() as pool:
+        np.testing.assert_array_equal(pool.apply_async(threaded_draws).get(60), here)

@@ -1,0 +1,163 @@
+"""The one call: modes, weights, evidence and warnings."""
+
+import gauntlet
+import numpy as np
+import pytest
+from models import (
+    TWO_MODES_EVIDENCE, assert_evidence, assert_mean, gaussian, quietly, two_modes,
+)
+from scipy import optimize, special, stats
+
+import modehop
+from modehop._run.evaluator import Evaluator
+from modehop._search.atlas import Atlas
+
+
+def sample(log_prob, x0, **options):
+    return modehop.sample(log_prob, x0, **{"vectorized": True, "max_evals": 60_000, **options})
+
+
+def test_with_no_budget_it_stops_when_the_errors_are_small(seed):
+    result = modehop.sample(two_modes, [0, 0], rng=seed)
+    heavy, light = result.modes
+    np.testing.assert_allclose([heavy.location, light.location], [[4, 0], [-4, 0]], atol=0.1)
+    assert abs(heavy.weight - 0.7) < 5 * heavy.weight_error < 0.1
+    assert len(heavy.draws) == round(heavy.weight * result.log_prob.size)
+    np.testing.assert_array_equal(light.draws, result.draws[result.labels == 1])
+    assert_evidence(result, TWO_MODES_EVIDENCE)
+    assert result.stats["log_evidence_check"] == pytest.approx(TWO_MODES_EVIDENCE, abs=0.05)
+    assert result.n_evals < 60_000
+
+
+@pytest.mark.parametrize(
+    ("name", "modes"),
+    [("peaks_2d", 20), ("needles_20d", 3), ("unequal_10d", 2), ("shells_5d", 2), ("eggbox_2d", 18)],
+)
+def test_gauntlet_case(seed, name, modes):
+    case = gauntlet.CASES[name]()
+    result = quietly(sample, case.log_prob, case.x0, bounds=case.bounds, max_evals=300_000, rng=seed)
+    assert case.weight_error(result.draws) < 0.02
+    assert abs(result.log_evidence - case.log_evidence) < 0.05
+    assert len(result.modes) == modes
+
+
+@pytest.mark.parametrize(
+    ("units", "origin", "constant"),
+    [([1e-9, 1e9], 0, 0), ([1, 1], 1e7, 0), ([1, 1], 0, -1e7), ([1e-100, 1e100], 3, 1e4)],
+)
+def test_units_origin_and_constant_do_not_matter(seed, units, origin, constant):
+    x0 = (origin + np.array([3, 1])) * units
+    result = sample(lambda x: two_modes(x / units - origin) + constant, x0, rng=seed)
+    assert_mean(result.draws[..., 0] / units[0] > origin, 0.7)
+    assert_evidence(result, TWO_MODES_EVIDENCE + constant + np.log(units).sum())
+
+
+def test_rotated_elongated_modes(seed, rng):
+    roots = stats.ortho_group.rvs(6, 2, rng) * np.logspace(0, -2, 6)
+    covariances = roots @ roots.transpose(0, 2, 1)
+    target = modehop.targets.GaussianMixture([[-8] * 6, [8] * 6], covariances, [0.3, 0.7])
+    result = modehop.sample(target, np.ones(6), max_evals=100_000, rng=seed)
+    assert_mean(result.draws[..., 0] > 0, 0.7)
+    assert_evidence(result, 0)
+
+
+def test_a_prior_stays_untempered_and_counts_in_the_evidence(seed):
+    prior = stats.multivariate_normal([1, 0], 9)
+    result = sample(two_modes, [0, 0], log_prior=lambda x: np.atleast_1d(prior.logpdf(x)), rng=seed)
+    masses = [0.3, 0.7] * stats.multivariate_normal([1, 0], 10).pdf([[-4, 0], [4, 0]])
+    assert_mean(result.draws[..., 0] > 0, masses[1] / masses.sum())
+    assert_evidence(result, TWO_MODES_EVIDENCE + np.log(masses.sum()))
+    np.testing.assert_allclose(result.log_prob, two_modes(result.draws) + prior.logpdf(result.draws))
+
+
+def test_a_start_on_the_saddle_between_two_modes(seed):
+    result = sample(lambda x: np.logaddexp(gaussian(x - 4), gaussian(x + 4)), [0, 0, 0], rng=seed)
+    assert len(result.modes) == 2
+    assert_evidence(result, np.log(2) + 1.5 * np.log(2 * np.pi))
+
+
+AWKWARD = {
+    "flat": (lambda x: np.zeros(len(x)), [[0, 2], [0, 3]], np.log(6), [1, 1.5]),
+    "corner": (lambda x: -x.sum(axis=1), [[0, np.inf]] * 2, 0, [1, 1]),
+    "half_gaussian": (gaussian, [[0, np.inf], [-np.inf, np.inf]], np.log(np.pi), [0.79788, 0]),
+    "cusp": (lambda x: -abs(x - 1).sum(axis=1), None, np.log(4), [1, 1]),
+    "disc": (lambda x: np.where(gaussian(x) > -0.5, 0, -np.inf), None, np.log(np.pi), [0, 0]),
+    "triangle": (lambda x: np.where(x[:, 0] < x[:, 1], 0, -np.inf), [[0, 1]] * 2, np.log(0.5), [1 / 3, 2 / 3]),
+    "plateau": (lambda x: -np.maximum(abs(x) - 3, 0).sum(axis=1), None, np.log(64), [0, 0]),
+    "flat_direction": (lambda x: gaussian(x[:, :1]), [[-50, 50], [0, 4]], np.log(4 * 2.506628), [0, 2]),
+}
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_shapes(seed, name):
+    log_prob, bounds, log_evidence, mean = AWKWARD[name]
+    result = sample(log_prob, [0.3, 0.6], bounds=bounds, rng=seed)
+    assert_mean(result.draws, mean)
+    assert_evidence(result, log_evidence)
+    assert len(result.modes) == 1
+
+
+def test_heavy_tails(seed):
+    result = sample(lambda x: -np.log1p(x**2).sum(axis=1), 3.0, rng=seed)
+    assert_mean(abs(result.draws) < [1, 30], 2 / np.pi * np.arctan([1, 30]))
+    assert_evidence(result, np.log(np.pi))
+
+
+@pytest.mark.parametrize("kappa", [0.5, 30])
+def test_one_mode_across_the_seam(seed, kappa):
+    def log_prob(x):
+        assert (abs(x[:, 0] - np.pi) <= np.pi).all()
+        return kappa * np.cos(x[:, 0]) + gaussian(x[:, 1:])
+
+    result = sample(log_prob, [3, 0], bounds=[[0, 2 * np.pi], [-9, 9]], periodic=[0], rng=seed)
+    assert len(result.modes) == 1
+    assert_mean(np.cos(result.draws[..., 0]), special.i1(kappa) / special.i0(kappa))
+    assert_evidence(result, np.log((2 * np.pi) ** 1.5 * special.i0(kappa)))
+    assert np.cos(result.summary()["mean"][0]) > 0.99
+    assert result.summary()["sd"][0] == pytest.approx(stats.vonmises(kappa).std(), rel=0.05)
+
+
+@pytest.mark.parametrize("log_prob", [lambda x: gaussian(x[:, :1]), lambda x: x[:, 1] - x[:, 0] ** 2])
+def test_an_improper_target_is_an_error(log_prob):
+    with pytest.raises(ValueError, match="along x1.*bounds"):
+        sample(log_prob, [0, 0], rng=0)
+    with pytest.raises(ValueError, match="along x1.*bounds"):
+        modehop.ParallelTempering(modehop.Target(log_prob, 2, vectorized=True)).run([0, 0], rng=0)
+
+
+def test_a_search_too_small_to_trust_says_so():
+    with pytest.warns(modehop.ConvergenceWarning, match="too few to trust.*Raise max_evals"):
+        sample(gaussian, np.ones(10), max_evals=5000, rng=0)
+
+
+def test_more_peaks_than_can_be_listed_are_reported():
+    case = gauntlet.rugged(6)
+    with pytest.warns(modehop.ConvergenceWarning):
+        sample(case.log_prob, case.x0, bounds=case.bounds, rng=0)
+
+
+def test_a_mode_that_only_the_hot_leg_finds_is_reported(monkeypatch):
+    monkeypatch.setattr(modehop._auto.job, "search_round", lambda *_: True)
+    monkeypatch.setattr(modehop._auto.refine.Refiner, "_climb_from_outliers", lambda *_: None)
+    with pytest.warns(modehop.ConvergenceWarning, match="heavy-tailed|evidence"):
+        sample(lambda x: two_modes(x + [4, 0] * np.sign(-x)), [-8, 0], bounds=[[-15, 15]] * 2, rng=0)
+
+
+@pytest.mark.parametrize("with_gradient", [False, True])
+def test_climbs_end_where_scipy_does(rng, with_gradient):
+    grad = (lambda x: -optimize.rosen_der(x)) if with_gradient else None
+    atlas = Atlas(Evaluator(modehop.Target(lambda x: -optimize.rosen(x), 3, grad=grad)))
+    starts = rng.uniform(-2, 2, (5, 3))
+    atlas.seed(starts, atlas.evaluator(starts), np.full(3, 0.1))
+    best = optimize.minimize(optimize.rosen, starts[0])
+    assert len(atlas.modes()[0]) == 1
+    assert atlas.heights.max() > -best.fun - 0.05
+
+
+def test_the_curvature_of_a_gaussian_is_exact(rng):
+    root = np.tril(rng.standard_normal((6, 6)), -1) + np.eye(6)
+    root *= np.logspace(-4, 4, 6)[:, None]
+    atlas = Atlas(Evaluator(modehop.targets.GaussianMixture(np.zeros((1, 6)), [root @ root.T])))
+    start = 5 * root.sum(axis=1)[None]
+    atlas.seed(start, atlas.evaluator(start), np.diag(root))
+    np.testing.assert_allclose(np.linalg.solve(root, atlas.factors[0]), np.eye(6), atol=0.02)
