@@ -98,7 +98,7 @@ def test_any_argument_either_works_or_is_named_in_the_error(name, value):
     try:
         result = quietly(modehop.sample, lambda x: -np.log1p(abs(x)).sum() * 3, **options)
     except (TypeError, ValueError) as error:
-        assert name in str(error) or (name, "bounds") == ("x0", "bounds" * ("bounds" in str(error)))
+        assert name in str(error)
     else:
         assert result.n_evals <= 150 and np.isfinite(result.draws).all()
 

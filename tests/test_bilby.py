@@ -27,11 +27,15 @@ class TwoModes(bilby.Likelihood):
         return -7.0
 
 
+def with_twice(sample):
+    return {**sample, "twice": 2 * sample["x"]}
+
+
 def run(folder, prior, likelihood=None, constraint=None, **options):
     angle = bilby.prior.Uniform(0, 2 * np.pi, boundary="periodic")
     priors = bilby.prior.PriorDict(
         {"x": prior, "angle": angle, "kappa": 8.0, **({"twice": constraint} if constraint else {})},
-        conversion_function=lambda sample: {**sample, "twice": 2 * sample["x"]},
+        conversion_function=with_twice,
     )
     options = {"max_evals": 20_000, "seed": 0, "save": False, **options}
     return bilby.run_sampler(likelihood or TwoModes(), priors, sampler="modehop", outdir=str(folder), **options)

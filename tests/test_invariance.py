@@ -24,7 +24,7 @@ from modehop._run.evaluator import Evaluator
 from modehop._run.population import Population, States
 from modehop.testing import _compare, check_invariance
 
-N, SWEEPS, SIGNIFICANCE = 6000, 12, 1e-5
+N, SWEEPS, SIGNIFICANCE = 6000, 30, 1e-5
 BETAS = np.array([1, 0.4, 0.15])
 WEIGHTS, CENTRES = np.array([0.6, 0.4]), np.array([[-1.0, 0], [2, 0.5]])
 COVARIANCES = np.array([[[0.2, 0.1], [0.1, 0.3]], [[1.2, -0.3], [-0.3, 0.8]]])
@@ -92,7 +92,7 @@ def drifting(state, beta, rng):
     return state + step, -step.sum()
 
 
-def hottest_is_best(states, log_prob, betas):
+def by_position(states, log_prob, betas):
     return 2 * np.subtract.outer(states[:, 0], states[:, 0])
 
 
@@ -106,6 +106,7 @@ MOVES = {
     "proposal": moves.Proposal(drifting),
     "mix": moves.Mix([moves.RandomWalk(), moves.Coordinate(), moves.ModeDraw()], [1, 2, 3]),
 }
+TIMID = moves.RandomWalk(1e-3)  # bolder moves would repair what a wrong swap spoils
 SWAPS = {
     **{name: name for name in ("adjacent", "random_pair", "equi_energy")},
     "rings": swaps.EnergyRings([-6, -3]),
@@ -123,16 +124,16 @@ SWAPS = {
 
 @pytest.mark.parametrize("name", MOVES)
 def test_move(rng, name):
-    assert_invariant(rng, move=MOVES[name])
+    assert_invariant(rng, move=MOVES[name], sweeps=3 if name == "proposal" else SWEEPS)
 
 
 @pytest.mark.parametrize("name", SWAPS)
 def test_swap(rng, name):
-    assert_invariant(rng, swap=SWAPS[name])
+    assert_invariant(rng, swap=SWAPS[name], move=TIMID)
 
 
 def test_swap_rule(rng):
-    assert_invariant(rng, swap=swaps.Rule(hottest_is_best), sweeps=3)
+    assert_invariant(rng, swap=swaps.Rule(by_position), sweeps=1)
 
 
 @pytest.mark.parametrize("name", PATHS)
@@ -222,7 +223,7 @@ def test_periodic_coordinates(rng, monkeypatch, choices):
 
 
 def run_reference(rng, name="likelihood", **options):
-    factors = BETAS[:, None, None] ** -0.5 * np.eye(2)
+    factors = 0.1 * BETAS[:, None, None] ** -0.5 * np.eye(2)
     draws, _ = numpy_samplers.parallel(
         PATHS[name][1], exact(rng, name), BETAS, factors, SWEEPS, rng, **options
     )
@@ -251,7 +252,7 @@ def test_fails_without_the_hastings_ratio_of_a_swap_rule(rng, monkeypatch):
     choose = swaps.Rule._choose
     monkeypatch.setattr(swaps.Rule, "_choose", lambda *args: (*choose(*args)[:2], 0.0))
     with pytest.raises(AssertionError, match="not invariant"):
-        assert_invariant(rng, swap=swaps.Rule(hottest_is_best), sweeps=3)
+        assert_invariant(rng, swap=swaps.Rule(by_position), sweeps=1)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import modehop
 from modehop import moves
 from modehop.ladders import MinimumDivergence
 
-ENERGIES = np.array([[0.0, 6, 1], [1.5, 0.5, 6], [6, 2, 3]])
+ENERGIES = np.array([[1.0, 6, 2], [5, 2, 5], [6, 1, 5]])
 TABLE = modehop.EnergyTarget(lambda state: ENERGIES[tuple(state)], copy=list)
 
 
@@ -29,8 +29,8 @@ def gibbs(order):
 def transitions_p_value(kernel, rng):
     """One proposal from each state, in proportion to its mass."""
     masses, counts = special.softmax(-ENERGIES), np.zeros(9)
-    sampler = modehop.TemperedTransitions(TABLE, [1, 0.6], move=kernel)
-    for state, chains in zip(np.ndindex(3, 3), rng.multinomial(30_000, masses.ravel()), strict=True):
+    sampler = modehop.TemperedTransitions(TABLE, [1, 0.5], move=kernel)
+    for state, chains in zip(np.ndindex(3, 3), rng.multinomial(50_000, masses.ravel()), strict=True):
         ends = quietly(sampler.run, list(state), draws=1, warmup=0, chains=chains, rng=rng).draws
         counts += np.bincount((ends[:, 0] @ [3, 1]).astype(int), minlength=9)
     return stats.chisquare(counts, counts.sum() * masses.ravel()).pvalue
@@ -56,7 +56,7 @@ def test_ising_energies_match_enumeration(seed, scheme):
 
 
 def flip(state, beta, rng):
-    state[rng.integers(2)] = rng.integers(3)
+    state[rng.integers(2)] = int(rng.integers(3))
     return state, 0.0
 
 

@@ -57,12 +57,14 @@ def test_dask():
 def test_mpi(tmp_path):
     pytest.importorskip("mpi4py")
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or pytest.skip("no mpiexec")
-    code = (
-        "import models; from mpi4py.futures import MPIPoolExecutor as Pool\n"
-        f"with Pool() as pool: models.run('parallel', pool=pool, **{SHORT}).save({str(tmp_path / 'run')!r})"
+    (script := tmp_path / "job.py").write_text(
+        "import models\nfrom mpi4py.futures import MPIPoolExecutor\nif __name__ == '__main__':\n"
+        "    with MPIPoolExecutor() as pool:\n"
+        f"        models.run('parallel', pool=pool, **{SHORT}).save('run')"
     )
-    command = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", "-c", code]
-    subprocess.run(command, check=True, cwd=Path(__file__).parent, timeout=120, stdin=subprocess.DEVNULL)
+    command = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", script]
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
+    subprocess.run(command, check=True, cwd=tmp_path, env=environment, timeout=120, stdin=subprocess.DEVNULL)
     assert_same(modehop.load(tmp_path / "run"), run("parallel", **SHORT))
 
 

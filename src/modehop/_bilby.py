@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import multiprocessing
+import signal
 import sys
+import threading
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-from bilby.core.sampler.base_sampler import Sampler, signal_wrapper
+from bilby.core.sampler.base_sampler import Sampler
 
 from ._auto.sample import sample
 from ._checks import Array
@@ -48,9 +50,13 @@ class Modehop(Sampler):  # type: ignore[misc]
     def get_expected_outputs(cls, outdir: str, label: str) -> tuple[list[str], list[str]]:
         return [str(Path(outdir, f"{label}_checkpoint.modehop"))], []
 
-    def write_current_state_and_exit(self, signum: Any = None, frame: Any = None) -> None:
-        """The run saves its checkpoint as the exception passes through it."""
-        sys.exit(self.exit_code)
+    def _exit_on_signals(self, stack: ExitStack) -> None:
+        """As schedulers expect of bilby. The run saves as the exception passes through it."""
+        if threading.current_thread() is threading.main_thread():
+            for name in {"SIGINT", "SIGTERM", "SIGALRM"} & {*dir(signal)}:
+                number = getattr(signal, name)
+                previous = signal.signal(number, lambda *_: sys.exit(self.exit_code))
+                stack.callback(signal.signal, number, previous)
 
     def _parameters(self, unit: Array) -> Array:
         return np.array(self.prior_transform(unit), dtype=float)
@@ -84,6 +90,7 @@ class Modehop(Sampler):  # type: ignore[misc]
         with ExitStack() as stack:
             if pool is None and (self.npool or 1) > 1:
                 pool = stack.enter_context(multiprocessing.Pool(self.npool))
+            self._exit_on_signals(stack)
             return sample(
                 self._log_likelihood,
                 self._start(),
@@ -95,7 +102,6 @@ class Modehop(Sampler):  # type: ignore[misc]
                 **options,
             )
 
-    @signal_wrapper  # type: ignore[untyped-decorator]
     def run_sampler(self) -> Any:
         run, result = self._sample(), self.result
         if not run.draws.size:

@@ -54,10 +54,8 @@ def _checked_bounds(bounds: Any, dim: int) -> Array:
 
 def _checked_periods(periodic: Any, bounds: Array) -> Array:
     dim, period = len(bounds), np.zeros(len(bounds))
-    indices = np.atleast_1d([] if periodic is None else periodic)
-    if not indices.size:
-        return period
-    if indices.ndim != 1 or indices.dtype.kind not in "iu" or (abs(indices + 0.5) > dim).any():
+    indices = [] if periodic is None else list(periodic) if np.iterable(periodic) else [periodic]
+    if not all(np.issubdtype(type(i), np.integer) and -dim <= i < dim for i in indices):
         raise ValueError(f"periodic must list coordinate indices below {dim}, got {periodic!r}")
     period[indices] = bounds[indices, 1] - bounds[indices, 0]
     for i in np.flatnonzero(np.isinf(period)):

@@ -19,7 +19,7 @@ from .._search.probes import search_extent
 from .._search.region import prior_box
 from .._search.scan import axis_widths
 from .._search.search import search_round
-from . import doubts, legs
+from . import doubts, legs, ridges
 from .plan import plan
 from .refine import Refiner
 
@@ -121,13 +121,12 @@ class AutoJob(Job):
             refiner = Refiner(atlas, self.rng)
             refiner.run()
         mixture, owners = refiner.final_mixture()
-        locations = np.array([fit.peak.centres[0] for fit in refiner.fits])
-        state.update(
-            mixture=mixture.as_state(), owners=owners, locations=locations, n_modes=len(locations)
-        )
-        state["doubts"] = list(
-            doubts.doubts(atlas, refiner.peak_shares(), state["searched"], state["predictable"])
-        )
+        tops = refiner.tops
+        owners = ridges.join(atlas, tops, mixture, owners, refiner.drawn)[owners]
+        state.update(mixture=mixture.as_state(), owners=owners, locations=atlas.points[tops])
+        state["n_modes"] = len(np.unique(owners))
+        shares = np.bincount(tops, refiner.shares, len(atlas))
+        state["doubts"] = list(doubts.doubts(atlas, shares, state["searched"], state["predictable"]))
         with self._allowing(PILOT):
             chosen = plan(atlas, mixture, owners, self.populations["hot"], self.rng)
         for name, population in chosen.populations.items():

@@ -92,6 +92,7 @@ class Refiner:
     def __init__(self, atlas: Atlas, rng: np.random.Generator) -> None:
         self.atlas, self.evaluator, self.rng = atlas, atlas.evaluator, rng
         self.fits: list[ModeFit] = []
+        self.drawn = States(atlas.points, atlas.heights, np.zeros(len(atlas)))
         with self.evaluator.allowing(self.evaluator.remaining // 5):
             atlas.join_ridges()
         self._follow_atlas()
@@ -129,13 +130,11 @@ class Refiner:
         log_masses = np.array([fit.hoped_log_mass for fit in self.fits])
         return np.exp(log_masses - log_sum(log_masses))
 
-    def peak_shares(self) -> Array:
-        """Each mode's share of the mass, put on its top peak in the atlas."""
-        shares = {
-            fit.peak.centres.tobytes(): share
-            for fit, share in zip(self.fits, self.shares, strict=True)
-        }
-        return np.array([shares.get(point.tobytes(), 0.0) for point in self.atlas.points])
+    @property
+    def tops(self) -> Indices:
+        """Each mode's top peak in the atlas."""
+        rows = {point.tobytes(): row for row, point in enumerate(self.atlas.points)}
+        return np.array([rows[fit.peak.centres.tobytes()] for fit in self.fits])
 
     def mixture(self, shares: Array, wide_share: float) -> tuple[Mixture, Indices]:
         """A normalised mixture over the modes, and the mode of each of its components."""
@@ -174,7 +173,7 @@ class Refiner:
         walking = int(0.7 * budget * attention[poor].sum())
         points, values, priors = self.evaluator.parts(mixture.draw(budget - walking, self.rng))
         inside = np.isfinite(values + priors)
-        drawn = States(points, values, priors).select(np.flatnonzero(inside))
+        drawn = self.drawn = States(points, values, priors).select(np.flatnonzero(inside))
         log_q, leaders = mixture.log_density(drawn.points)
         log_weights, modes = drawn.totals - log_q, owners[leaders]
         for mode, fit in enumerate(self.fits):

@@ -150,7 +150,7 @@ def corner(result: Result, names: Sequence[str] | None) -> Any:
     grid, modes = np.reshape(figure.axes, (len(columns), -1)), np.unique(labels)
     for i, limits in enumerate(ranges):
         by_mode = [points[labels == mode, i] for mode in modes]
-        grid[i, i].hist(by_mode, 60, limits, stacked=True, color=list(_mode_colours(modes)))
+        grid[i, i].hist(by_mode, 60, range=limits, stacked=True, color=list(_mode_colours(modes)))
         for j in range(i):
             grid[i, j].scatter(points[:, j], points[:, i], 3, _mode_colours(labels), linewidths=0)
     return figure

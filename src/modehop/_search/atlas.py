@@ -67,17 +67,18 @@ class Atlas:
         """Names the known peak that a climb has all but reached, or -1.
 
         Closing most of the way counts: what lies nearer is for probes at that smaller scale.
+        A point far above the peak's Gaussian may be in its heavy tail or on the way to another
+        peak, so every second climb goes on from there.
         """
         if not len(self):
             return None
-        limits = np.maximum(CLOSED**2 * self.laplace.distances(starts), 1 + self.evaluator.dim / 8)
-        limits = np.maximum(limits, 6.0 * (self.flat > 0))
+        near = np.maximum(1 + self.evaluator.dim / 8, 6.0 * (self.flat > 0))
+        closed = np.maximum(CLOSED**2 * self.laplace.distances(starts), near)
 
         def absorb(rows: Indices, points: Array, heights: Array) -> Indices:
-            distances = self.laplace.distances(points)
-            distances[(distances > limits[rows]) | (heights[:, None] > self.heights + VALLEY)] = (
-                np.inf
-            )
+            distances, drops = self.laplace.distances(points), self.heights - heights[:, None]
+            wary = (drops < distances / 4) & (rows[:, None] % 2 == 0)
+            distances[(distances > np.where(wary, near, closed[rows])) | (drops < -VALLEY)] = np.inf
             return np.where(np.isfinite(distances.min(axis=1)), distances.argmin(axis=1), -1)
 
         return absorb

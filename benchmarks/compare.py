@@ -1,0 +1,96 @@
+"""modehop and its peers on the gauntlet, one run at a time. peers.py says what to install.
+
+python compare.py run RUNS.jsonl [SAMPLER ...]     adds runs to a file
+python compare.py report RUNS.jsonl PLOT.png       prints the tables and draws the plot
+"""
+
+import importlib
+import json
+import multiprocessing
+import os
+import sys
+import time
+from pathlib import Path
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import gauntlet
+import numpy as np
+import peers
+
+BUDGET = 300_000
+# Each sampler's module, its number of seeds, and its time limit in seconds.
+SAMPLERS = {
+    "modehop": ("modehop", 3, 60),
+    "ptemcee": ("ptemcee", 3, 60),
+    "eryn": ("eryn.ensemble", 1, 60),
+    "reddemcee": ("reddemcee", 1, 60),
+    "dynesty_rwalk": ("dynesty", 1, 25),
+    "nautilus_light": ("nautilus", 1, 75),
+}
+
+
+def score(sampler, name, seed):
+    case = gauntlet.CASES[name]()
+    if sampler == "modehop":
+        start, found = time.process_time(), gauntlet.score(case, BUDGET, seed)
+        return {**found, "cpu_seconds": time.process_time() - start, "status": "finished"}
+    found = peers.score(sampler, case, BUDGET, seed, SAMPLERS[sampler][2])
+    return {**found, "evidence_error": found["stepping_stone_error"] or found["evidence_error"]}
+
+
+def run(path, *samplers):
+    samplers = samplers or list(SAMPLERS)
+    for module in ["arviz_stats.base", *(SAMPLERS[sampler][0] for sampler in samplers)]:
+        importlib.import_module(module)
+    for name in gauntlet.CASES:
+        for sampler in samplers:
+            for seed in range(SAMPLERS[sampler][1]):
+                with multiprocessing.get_context("fork").Pool(1) as pool:
+                    try:
+                        found = pool.apply_async(score, (sampler, name, seed)).get(SAMPLERS[sampler][2] + 15)
+                    except Exception as error:
+                        found = {"status": f"no answer: {error!r}"}
+                with open(path, "a") as file:
+                    print(json.dumps({"sampler": sampler, "case": name, **found}, default=float), file=file)
+
+
+def report(path, picture):
+    from matplotlib import pyplot
+
+    runs = [json.loads(line) for line in Path(path).read_text().splitlines()]
+
+    def chosen(sampler, name):
+        return [run for run in runs if (run["sampler"], run["case"]) == (sampler, name)]
+
+    def medians(field):
+        return np.array([
+            [np.median([run.get(field, np.nan) for run in chosen(sampler, name)]) for sampler in SAMPLERS]
+            for name in gauntlet.CASES
+        ])  # fmt: skip
+
+    errors, seconds, evaluations = map(medians, ("weight_error", "cpu_seconds", "evaluations"))
+    labels = [sampler.split("_")[0] for sampler in SAMPLERS]
+    print("| Case |", " | ".join(labels), "|")
+    for i, name in enumerate(gauntlet.CASES):
+        cells = [
+            "none"
+            if np.isnan(errors[i, j])
+            else f"{errors[i, j]:.3f}, {seconds[i, j]:.1f} s"
+            + f", {evaluations[i, j] / 1000:.0f}k" * (evaluations[i, j] < 0.95 * BUDGET)
+            + " †" * (chosen(sampler, name)[0]["status"] == "time-out")
+            for j, sampler in enumerate(SAMPLERS)
+        ]
+        print(f"| {name} |", " | ".join(cells), "|")
+    figure, panels = pyplot.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
+    for axes, costs, unit in zip(panels, (evaluations, seconds), ("evaluations", "CPU seconds"), strict=True):
+        for label, marker, cost, error in zip(labels, "osD^vP", costs.T, errors.T, strict=True):
+            axes.loglog(cost, np.maximum(error, 2e-4), marker, label=label, alpha=0.7)
+        axes.set(xlabel=unit)
+    panels[0].set(ylabel="weight error (one point for each case)")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    figure.savefig(picture, dpi=90)
+
+
+if __name__ == "__main__":
+    {"run": run, "report": report}[sys.argv[1]](*sys.argv[2:])
