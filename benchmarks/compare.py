@@ -9,7 +9,6 @@ import json
 import multiprocessing
 import os
 import sys
-import time
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -33,8 +32,8 @@ SAMPLERS = {
 def score(sampler, name, seed):
     case = gauntlet.CASES[name]()
     if sampler == "modehop":
-        start, found = time.process_time(), gauntlet.score(case, BUDGET, seed)
-        return {**found, "cpu_seconds": time.process_time() - start, "status": "finished"}
+        found = gauntlet.score(case, BUDGET, seed)
+        return {**found, "cpu_seconds": found["seconds"], "status": "finished"}
     found = peers.score(sampler, case, BUDGET, seed, SAMPLERS[sampler][2])
     return {**found, "evidence_error": found["stepping_stone_error"] or found["evidence_error"]}
 

@@ -7,9 +7,12 @@ from scipy import special, stats
 import modehop
 
 bilby = pytest.importorskip("bilby")
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::modehop.ConvergenceWarning", "ignore:.*use of fork:DeprecationWarning"
-)
+pytestmark = [
+    pytest.mark.integration,
+    pytest.mark.filterwarnings(
+        "ignore::modehop.ConvergenceWarning", "ignore:.*use of fork:DeprecationWarning"
+    ),
+]
 WEIGHTS, CENTRES = np.array([0.3, 0.7]), np.array([-4, 4])
 
 

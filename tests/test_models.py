@@ -164,6 +164,7 @@ def test_a_compiled_function_with_another_signature_is_refused():
         modehop.Target(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(abs), 1)
 
 
+@pytest.mark.integration
 def test_an_exception_in_a_numba_function_is_not_taken_for_a_density():
     numba = pytest.importorskip("numba")
 

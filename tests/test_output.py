@@ -46,6 +46,7 @@ def test_progress_is_silent_in_a_log_unless_asked_for(capsys):
 
 
 @pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing")
+@pytest.mark.integration
 def test_to_arviz():
     arviz = pytest.importorskip("arviz")
     result = run("sample", model={"names": ["a", "b"]})

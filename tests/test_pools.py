@@ -43,6 +43,7 @@ def test_anything_with_a_map(method):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Port 8787")
+@pytest.mark.integration
 def test_dask():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
@@ -54,6 +55,7 @@ def test_dask():
     assert_same(pooled, run("parallel", with_blob, **SHORT))
 
 
+@pytest.mark.integration
 def test_mpi(tmp_path):
     pytest.importorskip("mpi4py")
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or pytest.skip("no mpiexec")
