@@ -39,7 +39,7 @@ test-wheel: dist
 lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint src/modehop/_core/*.pyx src/modehop/_core/*.pxd
+	PATH="$(BIN):$$PATH" cython-lint src/modehop/_core/*.pyx src/modehop/_core/*.pxd
 	$(BIN)/mypy src
 
 docs: $(VENV)/built $(VENV)/group-docs

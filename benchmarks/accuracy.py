@@ -77,7 +77,8 @@ def gauntlet():
         warned = sum(bool(runs[name, BUDGET, seed, True].warnings) for seed in SEEDS)
         print(
             f"| {name} | {median('weight_error', name):.3f} | {median('evidence_error', name):.3f}"
-            f" | {median('modes', name):.0f} | {warned} | {median('weight_error', name, 60_000):.3f}"
+            f" | {median('modes', name):.0f} | {warned}"
+            f" | {median('weight_error', name, 60_000):.3f}"
             f" | {median('weight_error', name, bounded=False):.3f} |"
         )
     for bounded in (True, False):
@@ -105,13 +106,20 @@ def random(seeds=FRESH_MIXTURES):
     for label, wanted in (("Every mode visible", True), ("A mode hidden", False)):
         chosen = [run for seed, run in runs.items() if seen[seed] == wanted]
         kinds = [
-            np.digitize(run.weight_error, [0.02, 0.1]) + (run.weight_error > 0.1 and not run.warnings)
+            np.digitize(run.weight_error, [0.02, 0.1])
+            + (run.weight_error > 0.1 and not run.warnings)
             for run in chosen
         ]
-        print(f"| {label} | {len(chosen)} |", " | ".join(map(str, np.bincount(kinds, minlength=4))), "|")
+        print(
+            f"| {label} | {len(chosen)} |",
+            " | ".join(map(str, np.bincount(kinds, minlength=4))),
+            "|",
+        )
     for seed, run in runs.items():
         if run.weight_error > 0.1 and not run.warnings:
-            print(f"silent: {seed}, {random_case(seed)[1]}, {'visible' if seen[seed] else 'hidden'}")
+            print(
+                f"silent: {seed}, {random_case(seed)[1]}, {'visible' if seen[seed] else 'hidden'}"
+            )
 
 
 def easy():
@@ -132,12 +140,14 @@ def easy():
         for seed in SEEDS:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                result = modehop.sample(log_prob, np.ones(dim), vectorized=True, max_evals=100_000, rng=seed)
+                result = modehop.sample(
+                    log_prob, np.ones(dim), vectorized=True, max_evals=100_000, rng=seed
+                )
             walkers = emcee.EnsembleSampler(32, dim, log_prob, vectorize=True)
             walkers.run_mcmc(np.random.default_rng(seed).normal(1, 0.1, (32, dim)), 100_000 // 32)
             ours.append(ess(result.draws))
             theirs.append(ess(walkers.get_chain(discard=300).swapaxes(0, 1)))
-        print(f"{log_prob.__name__}: least bulk ESS {np.median(ours):.0f}, emcee {np.median(theirs):.0f}")
+        print(f"{log_prob.__name__}: bulk ESS {np.median(ours):.0f}, emcee {np.median(theirs):.0f}")
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ SAMPLERS = {
     "eryn": ("eryn.ensemble", 1, 60),
     "reddemcee": ("reddemcee", 1, 60),
     "dynesty_rwalk": ("dynesty", 1, 25),
-    "nautilus_light": ("nautilus", 1, 75),
+    "nautilus_light": ("nautilus", 1, 900),
 }
 
 
@@ -47,11 +47,16 @@ def run(path, *samplers):
             for seed in range(SAMPLERS[sampler][1]):
                 with multiprocessing.get_context("fork").Pool(1) as pool:
                     try:
-                        found = pool.apply_async(score, (sampler, name, seed)).get(SAMPLERS[sampler][2] + 15)
+                        found = pool.apply_async(score, (sampler, name, seed)).get(
+                            SAMPLERS[sampler][2] + 15
+                        )
                     except Exception as error:
                         found = {"status": f"no answer: {error!r}"}
                 with open(path, "a") as file:
-                    print(json.dumps({"sampler": sampler, "case": name, **found}, default=float), file=file)
+                    print(
+                        json.dumps({"sampler": sampler, "case": name, **found}, default=float),
+                        file=file,
+                    )
 
 
 def report(path, picture):
@@ -62,9 +67,12 @@ def report(path, picture):
     def chosen(sampler, name):
         return [run for run in runs if (run["sampler"], run["case"]) == (sampler, name)]
 
+    def median(field, sampler, name):
+        return np.median([run.get(field, np.nan) for run in chosen(sampler, name)] or np.nan)
+
     def medians(field):
         return np.array([
-            [np.median([run.get(field, np.nan) for run in chosen(sampler, name)]) for sampler in SAMPLERS]
+            [median(field, sampler, name) for sampler in SAMPLERS]
             for name in gauntlet.CASES
         ])  # fmt: skip
 
@@ -82,7 +90,9 @@ def report(path, picture):
         ]
         print(f"| {name} |", " | ".join(cells), "|")
     figure, panels = pyplot.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
-    for axes, costs, unit in zip(panels, (evaluations, seconds), ("evaluations", "CPU seconds"), strict=True):
+    for axes, costs, unit in zip(
+        panels, (evaluations, seconds), ("evaluations", "CPU seconds"), strict=True
+    ):
         for label, marker, cost, error in zip(labels, "osD^vP", costs.T, errors.T, strict=True):
             axes.loglog(cost, np.maximum(error, 2e-4), marker, label=label, alpha=0.7)
         axes.set(xlabel=unit)

@@ -66,4 +66,7 @@ if __name__ == "__main__":
     others = ["ParallelTempering", "HAT", "QuanTA", "SimulatedTempering", "TemperedTransitions"]
     for method, kills in {"sample": total // 2, **dict.fromkeys(others, total // 10)}.items():
         with tempfile.TemporaryDirectory() as folder:
-            print(f"{method}: {survive(method, kills, folder, np.random.default_rng())} of {kills}", flush=True)
+            print(
+                f"{method}: {survive(method, kills, folder, np.random.default_rng())} of {kills}",
+                flush=True,
+            )

@@ -28,7 +28,9 @@ def run(target, x0, seed, levels, swap, warmup, draws, trim=None):
 
 def peaks(seed, dim, levels, swap, trim=None):
     start, scale = np.random.default_rng(seed).random(dim), 1 + (dim > 2)
-    return run(targets.twenty_peaks(dim), start, seed, levels, swap, 2500 * scale, 5000 * scale, trim)
+    return run(
+        targets.twenty_peaks(dim), start, seed, levels, swap, 2500 * scale, 5000 * scale, trim
+    )
 
 
 def errors(seed, swap):
@@ -59,7 +61,11 @@ def twenty_peaks():
         left, counts = np.unique(repeated(levels_left, runs, dim, levels), return_counts=True)
         show(f"{dim}-d, levels left after trimming", f"{left} in {counts} runs", expected)
     for swap, expected in {"equi_energy": 0.455, "random_pair": 0.055}.items():
-        show(f"8-d, swap acceptance, {swap}", mean_with_error(repeated(swap_acceptance, 50, swap)), expected)
+        show(
+            f"8-d, swap acceptance, {swap}",
+            mean_with_error(repeated(swap_acceptance, 50, swap)),
+            expected,
+        )
 
 
 def bridge_run(seed, swap):
@@ -81,7 +87,9 @@ def bridge():
         means = mean_with_error(runs[:, :3])
         show(f"{swap}, beta3, beta9 and log variance in the main mode", means, "722.7, 0.23, 8.300")
         show("  masses of beta9 alone and of both", mean_with_error(runs[:, 3:5]), "0.0034, 0.0008")
-        print("  share of runs that visited each, and that warned:", numbers(runs[:, 5:].mean(axis=0)))
+        print(
+            "  share of runs that visited each, and that warned:", numbers(runs[:, 5:].mean(axis=0))
+        )
 
 
 if __name__ == "__main__":

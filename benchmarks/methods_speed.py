@@ -49,13 +49,17 @@ def against_plain():
     betas, x0 = 0.31 ** np.arange(8), SKEWED_MODES[0]
     plain = modehop.ParallelTempering(SKEWED, betas, moves_per_swap=5)
     hat = modehop.HAT(SKEWED, betas, modes=SKEWED_MODES, moves_per_swap=5)
-    times = marginal(*((sweeps(sampler, x0, warmup=500), 5000) for sampler in (hat, plain)), repeats=15)
+    times = marginal(
+        *((sweeps(sampler, x0, warmup=500), 5000) for sampler in (hat, plain)), repeats=15
+    )
     print(f"HAT sweep, skew normals: {times[0] / times[1]:.2f} times a plain one")
     betas, x0 = 0.002 ** np.arange(4), NEEDLES.means[0]
     plain = modehop.ParallelTempering(NEEDLES, betas, swap="adjacent", moves_per_swap=3)
     swap = modehop.swaps.Rescaled(centres=NEEDLES.means, pairs="adjacent")
     quanta = modehop.QuanTA(NEEDLES, betas, swap=swap, moves_per_swap=3)
-    times = marginal(*((sweeps(sampler, x0, chains=100), 300) for sampler in (quanta, plain)), repeats=15)
+    times = marginal(
+        *((sweeps(sampler, x0, chains=100), 300) for sampler in (quanta, plain)), repeats=15
+    )
     print(f"QuanTA sweep, 20-d needles: {times[0] / times[1]:.2f} times a plain one")
 
 
@@ -68,7 +72,9 @@ def against_numpy():
         return lambda n: numpy_samplers.parallel(path, *arguments, n, RNG, **options)
 
     betas, x0 = 0.31 ** np.arange(8), SKEWED_MODES[0]
-    path = numpy_paths.hat(numpy_skewed, SKEWED_MODES, SKEWED.scales[:, None, None] ** 2 * np.eye(5))
+    path = numpy_paths.hat(
+        numpy_skewed, SKEWED_MODES, SKEWED.scales[:, None, None] ** 2 * np.eye(5)
+    )
     ours = sweeps(modehop.HAT(SKEWED, betas, modes=SKEWED_MODES, moves_per_swap=5), x0)
     compare("HAT", ours, 4000, parallel(path, *setting(1, x0, betas, 1), moves=5), 100)
 
@@ -82,20 +88,26 @@ def against_numpy():
     betas, x0, log_prob = 0.35 ** np.arange(7), PAIR.means[0], numpy_round(PAIR, [1, 3])
     starts, _, factors = fixed = setting(4, x0, betas, 1)
     ours = sweeps(modehop.ParallelTempering(PAIR, betas, path=paths.NewtonHAT()), x0, chains=4)
-    compare("Newton HAT", ours, 1000, parallel(numpy_paths.newton_hat(log_prob, 5, 0.01), *fixed), 100)
+    compare(
+        "Newton HAT", ours, 1000, parallel(numpy_paths.newton_hat(log_prob, 5, 0.01), *fixed), 100
+    )
 
-    path = numpy_paths.wsgm(log_prob, PAIR.weights, PAIR.means, np.multiply.outer([1, 9], np.eye(5)))
+    path = numpy_paths.wsgm(
+        log_prob, PAIR.weights, PAIR.means, np.multiply.outer([1, 9], np.eye(5))
+    )
     sampler = modehop.SimulatedTempering(PAIR, betas, path=paths.WSGM(), log_constants=np.zeros(7))
     ours = sweeps(sampler, x0, chains=4)
-    compare(  # with exact constants, one step in seven visits the target level
-        "WSGM simulated tempering", ours, 5000,
-        lambda n: numpy_samplers.simulated(path, starts[:, 0], betas, factors, np.zeros(7), 7 * n, RNG), 50,
-    )  # fmt: skip
-    path = numpy_paths.power(log_prob)
-    compare(
-        "tempered transitions", sweeps(modehop.TemperedTransitions(PAIR, betas), x0, chains=4), 5000,
-        lambda n: numpy_samplers.transitions(path, starts[:, 0], betas, factors, n, RNG), 100,
-    )  # fmt: skip
+    fixed = starts[:, 0], betas, factors
+
+    def simulated(n):  # with exact constants, one step in seven visits the target level
+        numpy_samplers.simulated(path, *fixed, np.zeros(7), 7 * n, RNG)
+
+    def transitions(n):
+        numpy_samplers.transitions(numpy_paths.power(log_prob), *fixed, n, RNG)
+
+    compare("WSGM simulated tempering", ours, 5000, simulated, 50)
+    ours = sweeps(modehop.TemperedTransitions(PAIR, betas), x0, chains=4)
+    compare("tempered transitions", ours, 5000, transitions, 100)
 
 
 def kmeans():
@@ -138,8 +150,12 @@ def ten_milliseconds(x):
 def pool():
     sampler = modehop.ParallelTempering(modehop.Target(ten_milliseconds, 2), [1, 0.3, 0.1, 0.03])
     calls = {
-        "ParallelTempering": lambda pool: sampler.run([1, 1], draws=30, warmup=30, rng=0, pool=pool),
-        "sample": lambda pool: modehop.sample(ten_milliseconds, [1, 1], max_evals=4000, rng=0, pool=pool),
+        "ParallelTempering": lambda pool: sampler.run(
+            [1, 1], draws=30, warmup=30, rng=0, pool=pool
+        ),
+        "sample": lambda pool: modehop.sample(
+            ten_milliseconds, [1, 1], max_evals=4000, rng=0, pool=pool
+        ),
     }
     with multiprocessing.Pool(2) as workers:
         for name, call in calls.items():
@@ -148,7 +164,9 @@ def pool():
 
 
 def long_runs():
-    run = sweeps(modehop.ParallelTempering(targets.StandardGaussian(10), 0.5 ** np.arange(8)), np.zeros(10))
+    run = sweeps(
+        modehop.ParallelTempering(targets.StandardGaussian(10), 0.5 ** np.arange(8)), np.zeros(10)
+    )
     short, long = race(lambda: run(100_000), lambda: run(1_000_000), repeats=5)
     peaks = []
     for draws in (100_000, 1_000_000):

@@ -14,32 +14,112 @@ from pathlib import Path
 MUTATIONS = [
     ("no reassignment check", "rescale", "offset) != home", "offset) < 0", "test_swap[quanta]"),
     ("no linear Jacobian", "rescale", "return dim * log(ratio)", "return 0", "test_swap[quantar]"),
-    ("no polynomial Jacobian", "rescale", "+= log(ratio) + (ratio - 1) * growth", "+= 0", "test_swap[quantar_polynomial]"),
-    ("no Hastings ratio for a rule", "swaps", "hastings + swap_ratio", "swap_ratio", "test_swap_rule"),
-    ("swap ratio halved", "swaps", "return (cold.beta", "return 0.5 * (cold.beta", "test_swap[equi_energy]"),
-    ("no Hastings ratio for a modal draw", "moves", "+= modal_return(run, worker, slot, row, proposed)", "-= slot.hastings", "test_move[mode_draw]"),
-    ("no Hastings ratio for a modal walk", "moves", "+= modal_return(run, worker, slot, row, proposed)", "-= slot.hastings", "test_move[mode_walk]"),
-    ("no Crank-Nicolson correction", "moves", "+= row[LOG_MIXTURE] - proposed[LOG_MIXTURE]", "+= 0", "test_path_to_a_fitted_mixture"),
+    (
+        "no polynomial Jacobian",
+        "rescale",
+        "+= log(ratio) + (ratio - 1) * growth",
+        "+= 0",
+        "test_swap[quantar_polynomial]",
+    ),
+    (
+        "no Hastings ratio for a rule",
+        "swaps",
+        "hastings + swap_ratio",
+        "swap_ratio",
+        "test_swap_rule",
+    ),
+    (
+        "swap ratio halved",
+        "swaps",
+        "return (cold.beta",
+        "return 0.5 * (cold.beta",
+        "test_swap[equi_energy]",
+    ),
+    (
+        "no Hastings ratio for a modal draw",
+        "moves",
+        "+= modal_return(run, worker, slot, row, proposed)",
+        "-= slot.hastings",
+        "test_move[mode_draw]",
+    ),
+    (
+        "no Hastings ratio for a modal walk",
+        "moves",
+        "+= modal_return(run, worker, slot, row, proposed)",
+        "-= slot.hastings",
+        "test_move[mode_walk]",
+    ),
+    (
+        "no Crank-Nicolson correction",
+        "moves",
+        "+= row[LOG_MIXTURE] - proposed[LOG_MIXTURE]",
+        "+= 0",
+        "test_path_to_a_fitted_mixture",
+    ),
     ("a one-sided jump", "moves", "b += b >= a", "a, b = 0, 1", "test_jumps_between_peaks"),
-    ("acceptance at the wrong level", "moves", ">= -log_ratio", ">= -0.9 * log_ratio", "test_move[dense]"),
-    ("HAT without its heights", "paths", "total + (1 - beta) * heights[hot]", "total", "test_path[hat]"),
-    ("Newton HAT without its anchor", "paths", "row[ANCHOR], total - row[ANCHOR]", "0, total", "test_path[newton]"),
-    ("transitions always accepted", "schemes", ">= -chain.log_ratio", ">= 0", "test_scheme[Likelihood()-TemperedTransitions]"),
-    ("changes of level always accepted", "schemes", "stream) >= -log_ratio", "stream) >= 0", "test_scheme[Likelihood()-SimulatedTempering]"),
-    ("independence proposals always accepted", "mixtures", ">= weights[held] - weights[i + 1]", ">= 0", "test_independence_leg"),
+    (
+        "acceptance at the wrong level",
+        "moves",
+        ">= -log_ratio",
+        ">= -0.9 * log_ratio",
+        "test_move[dense]",
+    ),
+    (
+        "HAT without its heights",
+        "paths",
+        "total + (1 - beta) * heights[hot]",
+        "total",
+        "test_path[hat]",
+    ),
+    (
+        "Newton HAT without its anchor",
+        "paths",
+        "row[ANCHOR], total - row[ANCHOR]",
+        "0, total",
+        "test_path[newton]",
+    ),
+    (
+        "transitions always accepted",
+        "schemes",
+        ">= -chain.log_ratio",
+        ">= 0",
+        "test_scheme[Likelihood()-TemperedTransitions]",
+    ),
+    (
+        "changes of level always accepted",
+        "schemes",
+        "stream) >= -log_ratio",
+        "stream) >= 0",
+        "test_scheme[Likelihood()-SimulatedTempering]",
+    ),
+    (
+        "independence proposals always accepted",
+        "mixtures",
+        ">= weights[held] - weights[i + 1]",
+        ">= 0",
+        "test_independence_leg",
+    ),
 ]
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "modehop")
         shutil.copytree(Path(__file__).parents[1], copy, ignore=shutil.ignore_patterns(".*"))
-        options = {"cwd": copy, "env": {**os.environ, "PYTHONPATH": "src"}, "capture_output": True, "text": True}
+        options = {
+            "cwd": copy,
+            "env": {**os.environ, "PYTHONPATH": "src"},
+            "capture_output": True,
+            "text": True,
+        }
         for fault, module, right, wrong, test in MUTATIONS:
             source = copy / f"src/modehop/_core/{module}.pyx"
             text = source.read_text()
             assert text.count(right) == 1, fault
             source.write_text(text.replace(right, wrong))
             subprocess.run([sys.executable, "setup.py", "build_ext", "-i"], check=True, **options)
-            run = subprocess.run([sys.executable, "-m", "pytest", f"tests/test_invariance.py::{test}"], **options)
-            print(f"{fault}: {'caught' if 'not invariant: recorded number' in run.stdout and run.returncode else 'MISSED'}", flush=True)
+            run = subprocess.run(
+                [sys.executable, "-m", "pytest", f"tests/test_invariance.py::{test}"], **options
+            )
+            caught = run.returncode and "not invariant: recorded number" in run.stdout
+            print(f"{fault}: {'caught' if caught else 'MISSED'}", flush=True)
             source.write_text(text)

@@ -89,7 +89,7 @@ def unequal():
     compare(
         "5-d unequal needles (Table 2.3)", 0, centres, 0.333,
         ("plain", plain(target, betas), ".001 .016 .014 .469 .317 .348 .328 .334 .359 .324 .327"),
-        ("QuanTA", quanta(target, betas, 3, cutoff=7), ".446 .970 .997 .999 .999 .999 .285 to .302"),
+        ("QuanTA", quanta(target, betas, 3, cutoff=7), ".446 .970 .997 .999 .999 .999, then 0.3"),
         draws=5000, warmup=5000, chains=20, runs=4,
     )  # fmt: skip
 
@@ -131,9 +131,9 @@ def newton():
         target = targets.needles(centres, sds, dim, weights)
         compare(
             f"Newton HAT, {dim}-d", centres[1], centres, weights,
-            ("plain", plain(target, betas, swap="adjacent"), "0.1 in 1-d, 0.2 in 5-d, coldest pair"),
+            ("plain", plain(target, betas, swap="adjacent"), "coldest: 0.1 in 1-d, 0.2 in 5-d"),
             ("Newton HAT", plain(target, betas, swap="adjacent", path=paths.NewtonHAT()), 0.27),
-            draws=20_000, warmup=3000, chains=1,
+            draws=20_000, warmup=2000, chains=1, runs=6,
         )  # fmt: skip
 
 
@@ -145,7 +145,12 @@ def spacing():
     for name, sampler, x0, expected in (
         ("HAT, skew normals", tuned, np.full(5, -15), "rates of 0.234 or a little more"),
         ("plain, 20-d needles", plain(narrow, ladder), np.full(20, -20), "36 levels"),
-        ("QuanTA, 20-d needles", modehop.QuanTA(narrow, ladder, n_modes=3), np.full(20, -20), "4 or fewer"),
+        (
+            "QuanTA, 20-d needles",
+            modehop.QuanTA(narrow, ladder, n_modes=3),
+            np.full(20, -20),
+            "4 or fewer",
+        ),
     ):
         result = sampler.run(x0, draws=5000, warmup=20_000, rng=0)
         rates = f"{result.swap_rates.min():.2f} to {result.swap_rates.max():.2f}"

@@ -53,7 +53,9 @@ def update_allocations(state, beta):
         old, new = int(state[ALLOCATIONS + i]), int(3 * np.random.random())
         before = (velocity - state[MEANS + old]) ** 2 / state[VARIANCES + old]
         after = (velocity - state[MEANS + new]) ** 2 / state[VARIANCES + new]
-        if np.random.standard_exponential() > heights[old] - heights[new] + 0.5 * beta * (after - before):
+        if np.random.standard_exponential() > heights[old] - heights[new] + 0.5 * beta * (
+            after - before
+        ):
             state[ALLOCATIONS + i] = new
 
 
@@ -112,6 +114,8 @@ if __name__ == "__main__":
     ladder = modehop.ladders.MinimumDivergence(levels=513, hottest=1 / 16)
     sampler = modehop.TemperedTransitions(target, ladder, move=kernel, local_moves=1)
     result = sampler.run(START, draws=2000, warmup=2000, chains=1, rng=1)
-    print("S_n: {divergence:.2f} tuned, {geometric_divergence:.2f} geometric".format(**result.stats))
+    print(
+        "S_n: {divergence:.2f} tuned, {geometric_divergence:.2f} geometric".format(**result.stats)
+    )
     print(f"acceptance: {result.stats['acceptance']:.3f}")
     print("share of each labelling:", np.bincount(labellings(result.draws[0]), minlength=6) / 2000)

@@ -8,14 +8,19 @@ SIDE = 4
 COUPLING = 0.6  # the critical value is 0.44
 SITES = range(SIDE * SIDE)
 NEIGHBOURS = [
-    [(row + down) % SIDE * SIDE + (column + right) % SIDE for down, right in ((0, 1), (1, 0), (0, -1), (-1, 0))]
+    [
+        (row + down) % SIDE * SIDE + (column + right) % SIDE
+        for down, right in ((0, 1), (1, 0), (0, -1), (-1, 0))
+    ]
     for row in range(SIDE)
     for column in range(SIDE)
 ]
 
 
 def energy(spins):
-    return -COUPLING * sum(spins[i] * (spins[a] + spins[b]) for i, (a, b, _, _) in enumerate(NEIGHBOURS))
+    return -COUPLING * sum(
+        spins[i] * (spins[a] + spins[b]) for i, (a, b, _, _) in enumerate(NEIGHBOURS)
+    )
 
 
 def gibbs(spins, beta, rng, order=SITES):
@@ -32,7 +37,10 @@ def reversed_gibbs(spins, beta, rng):
 
 
 target = modehop.EnergyTarget(
-    energy, record=lambda spins: [energy(spins), sum(spins)], names=["energy", "magnetisation"], copy=list
+    energy,
+    record=lambda spins: [energy(spins), sum(spins)],
+    names=["energy", "magnetisation"],
+    copy=list,
 )
 kernel = modehop.moves.Kernel(gibbs, reversed_gibbs)
 SCHEMES = (modehop.ParallelTempering, modehop.SimulatedTempering, modehop.TemperedTransitions)

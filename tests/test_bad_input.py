@@ -68,7 +68,10 @@ def test_a_start_at_zero_density(method, value, tmp_path):
         (lambda: modehop.TemperedTransitions(TARGET, [2, 1, 0.5]), "start at 1"),
         (lambda: modehop.SimulatedTempering(TARGET, BETAS, log_constants=[0]), "log_constants"),
         (lambda: modehop.ParallelTempering(modehop.EnergyTarget(abs)), "needs moves.Kernel"),
-        (lambda: modehop.sample(TARGET, [0, 0], bounds=[[0, 1]] * 2), "bounds belongs to the Target"),
+        (
+            lambda: modehop.sample(TARGET, [0, 0], bounds=[[0, 1]] * 2),
+            "bounds belongs to the Target",
+        ),
         (lambda: ladders.Geometric(4, 2), "hottest.*2"),
         (lambda: swaps.EnergyRings([2, 1]), "edges"),
         (lambda: swaps.Rescaled(recluster=True), "needs n_modes"),

@@ -41,7 +41,9 @@ def run(folder, prior, likelihood=None, constraint=None, **options):
         conversion_function=with_twice,
     )
     options = {"max_evals": 20_000, "seed": 0, "save": False, **options}
-    return bilby.run_sampler(likelihood or TwoModes(), priors, sampler="modehop", outdir=str(folder), **options)
+    return bilby.run_sampler(
+        likelihood or TwoModes(), priors, sampler="modehop", outdir=str(folder), **options
+    )
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,9 @@ class Failing:
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("function", [two_modes, with_blob])
 @pytest.mark.parametrize("vectorized", [False, True])
-def test_a_run_broken_in_every_phase_ends_as_an_unbroken_one(tmp_path, method, function, vectorized):
+def test_a_run_broken_in_every_phase_ends_as_an_unbroken_one(
+    tmp_path, method, function, vectorized
+):
     options = {"model": {"vectorized": vectorized}, "draws": 400}
     whole = run(method, function, **options)
     for share in (0.002, 0.02, 0.1, 0.15, 0.2, 0.25):
@@ -155,7 +157,11 @@ def newer(data):
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
-    [(lambda _: b"my notes", "not a modehop file"), (lambda d: d[:-1], "damaged"), (newer, "Upgrade")],
+    [
+        (lambda _: b"my notes", "not a modehop file"),
+        (lambda d: d[:-1], "damaged"),
+        (newer, "Upgrade"),
+    ],
 )
 def test_other_files_are_refused_and_untouched(tmp_path, spoil, message):
     path, data = tmp_path / "run", spoil((DATA / "format1_sample.modehop").read_bytes())

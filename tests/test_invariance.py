@@ -82,7 +82,9 @@ def assert_alike(expected, moved):
 def assert_invariant(rng, name="likelihood", target=TARGET, betas=BETAS, sweeps=SWEEPS, **choices):
     sampler = modehop.ParallelTempering(target, betas, **{"path": PATHS[name][0], **choices})
     starts = exact(rng, name, betas)
-    result = quietly(sampler.run, starts, draws=sweeps, warmup=0, chains=N, rng=rng, keep_levels=True)
+    result = quietly(
+        sampler.run, starts, draws=sweeps, warmup=0, chains=N, rng=rng, keep_levels=True
+    )
     assert (result.stats["move_rates"] > 0.05).all() and result.stats["acceptance"] > 0.05
     assert_alike(exact(rng, name, betas), result.level_draws[:, -1])
 
@@ -217,9 +219,12 @@ def test_periodic_coordinates(rng, monkeypatch, choices):
     period, inside = np.array([6.0, 4.0]), (abs(GRID + STEP / 2) < [3, 2]).all(axis=1)
     known = Mixture.laplace(CENTRES, log_prob(CENTRES), FACTORS, period)
     monkeypatch.setattr(tempering, "known_modes", lambda *_: (known, np.arange(2)))
-    monkeypatch.setitem(globals(), "on_grid", lambda _, full=on_grid("likelihood"): np.where(inside[:, None], full, -np.inf))
+    cut = np.where(inside[:, None], on_grid("likelihood"), -np.inf)
+    monkeypatch.setitem(globals(), "on_grid", lambda _: cut)
     bounds = np.outer(period / 2, [-1, 1]) - STEP / 2
-    assert_invariant(rng, target=modehop.Target(TARGET.log_prob, 2, bounds=bounds, periodic=[0, 1]), **choices)
+    assert_invariant(
+        rng, target=modehop.Target(TARGET.log_prob, 2, bounds=bounds, periodic=[0, 1]), **choices
+    )
 
 
 def run_reference(rng, name="likelihood", **options):
@@ -257,7 +262,10 @@ def test_fails_without_the_hastings_ratio_of_a_swap_rule(rng, monkeypatch):
 
 @pytest.mark.parametrize(
     "spoil",
-    [lambda log_jacobian: np.nan_to_num(log_jacobian, neginf=0), lambda j: np.where(np.isinf(j), j, 0)],
+    [
+        lambda log_jacobian: np.nan_to_num(log_jacobian, neginf=0),
+        lambda j: np.where(np.isinf(j), j, 0),
+    ],
     ids=["reassignment_check", "jacobian"],
 )
 def test_fails_on_a_broken_rescaled_swap(rng, monkeypatch, spoil):

@@ -58,7 +58,9 @@ def test_rank_one_update_after_100_000_steps(rng, scales):
         if step == 0:
             np.testing.assert_allclose(factor, first, rtol=1e-10)
     kept = np.append(np.cumprod(1 - gains[::-1])[::-1], 1)
-    fresh = np.linalg.cholesky(kept[0] * np.diag(scales**2) + vectors.T * gains * kept[1:] @ vectors)
+    fresh = np.linalg.cholesky(
+        kept[0] * np.diag(scales**2) + vectors.T * gains * kept[1:] @ vectors
+    )
     np.testing.assert_allclose(factor / scales[:, None], fresh / scales[:, None], atol=1e-8)
 
 
@@ -83,7 +85,9 @@ def test_mixture_draws(rng):
     mixture, direction = random_mixture(rng, 4, 3), rng.standard_normal(3)
     scales = np.linalg.norm(direction @ mixture.factors, axis=1)
     parts = stats.t(np.minimum(mixture.dof, 1e9), mixture.centres @ direction, scales)
-    quantiles = parts.cdf(mixture.draw(50_000, rng) @ direction[:, None]) @ np.exp(mixture.log_weights)
+    quantiles = parts.cdf(mixture.draw(50_000, rng) @ direction[:, None]) @ np.exp(
+        mixture.log_weights
+    )
     assert stats.kstest(quantiles, "uniform").pvalue > 1e-5
 
 

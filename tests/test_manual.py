@@ -18,7 +18,9 @@ def code_of(page):
 
 def output_of(script, folder, *launcher):
     command = [*launcher, sys.executable, *["-m", "mpi4py.futures"] * bool(launcher), script]
-    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+    run = subprocess.run(
+        command, cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL
+    )
     assert run.returncode == 0, run.stderr
     return run.stdout
 
@@ -26,7 +28,9 @@ def output_of(script, folder, *launcher):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.integration] * (page.name in NEEDS_MORE))
+        pytest.param(
+            page, id=page.name, marks=[pytest.mark.integration] * (page.name in NEEDS_MORE)
+        )
         for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
         if code_of(page)
     ],
@@ -35,7 +39,9 @@ def test_page(page, tmp_path):
     if page.name in NEEDS_MORE:
         pytest.importorskip("numba")
         pytest.importorskip("arviz")
-    strict = "import warnings, modehop\nwarnings.simplefilter('error', modehop.ConvergenceWarning)\n"
+    strict = (
+        "import warnings, modehop\nwarnings.simplefilter('error', modehop.ConvergenceWarning)\n"
+    )
     (tmp_path / "page.py").write_text(strict + code_of(page), "utf-8")
     output_of("page.py", tmp_path)
 
@@ -63,4 +69,6 @@ def test_example(name, needs, expected, tmp_path):
 @pytest.mark.integration
 def test_cluster_example(tmp_path):
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or pytest.skip("no mpiexec")
-    assert "All checks passed" in output_of(ROOT / "examples/cluster_job.py", tmp_path, mpiexec, "-n", "2")
+    assert "All checks passed" in output_of(
+        ROOT / "examples/cluster_job.py", tmp_path, mpiexec, "-n", "2"
+    )

@@ -42,7 +42,9 @@ def test_a_reused_blob_and_a_bare_minus_infinity(method):
 
 
 @pytest.mark.parametrize("method", BOTH)
-@pytest.mark.parametrize("wrap", [float, np.array, lambda v: np.array([v]), lambda v: [[v]], np.longdouble])
+@pytest.mark.parametrize(
+    "wrap", [float, np.array, lambda v: np.array([v]), lambda v: [[v]], np.longdouble]
+)
 def test_any_real_scalar_will_do(method, wrap):
     assert_same(run(method, lambda x: wrap(two_modes(x))), run(method))
 
@@ -63,7 +65,9 @@ def test_a_function_may_alter_or_keep_its_argument(method, vectorized):
     assert all((x == i).all() for i, x in enumerate(kept))
 
 
-@pytest.mark.parametrize("spoil", [lambda x: x.setflags(write=False), lambda x: x.resize(1, refcheck=False)])
+@pytest.mark.parametrize(
+    "spoil", [lambda x: x.setflags(write=False), lambda x: x.resize(1, refcheck=False)]
+)
 def test_a_function_may_spoil_the_array_itself(spoil):
     def careless(x):
         assert x.flags.writeable
@@ -77,7 +81,13 @@ def test_any_array_like_start_and_bounds_give_the_same_draws(method):
     frozen, bounds = np.array([3.0, 1]), np.array([[-9.0, 9], [-9, 9]])
     frozen.flags.writeable = bounds.flags.writeable = False
     clean = run(method, x0=frozen, model={"bounds": bounds})
-    for convert in (np.ndarray.tolist, tuple, np.float32, np.int64, lambda a: np.repeat(a, 2, 0)[::2]):
+    for convert in (
+        np.ndarray.tolist,
+        tuple,
+        np.float32,
+        np.int64,
+        lambda a: np.repeat(a, 2, 0)[::2],
+    ):
         assert_same(run(method, x0=convert(frozen), model={"bounds": convert(bounds)}), clean)
 
 
@@ -109,7 +119,9 @@ def test_log_prob_is_not_called_outside_the_bounds_or_the_prior(method):
 
 @pytest.mark.parametrize("method", BOTH)
 def test_nan_is_a_counted_rejection_with_one_warning(seed, method):
-    with pytest.warns(RuntimeWarning, match=r"NaN at [\d,]+ of the points tried, such as \[") as caught:
+    with pytest.warns(
+        RuntimeWarning, match=r"NaN at [\d,]+ of the points tried, such as \["
+    ) as caught:
         result = run(method, lambda x: np.nan if x[1] < 0 else two_modes(x), draws=1000, rng=seed)
     assert len(caught) == 1 and result.stats["n_nan"] > 0
     assert_mean(result.draws[..., 1], np.sqrt(2 / np.pi))
@@ -143,7 +155,9 @@ def test_an_exception_arrives_with_its_traceback_and_its_point(method):
     assert "at the point [" in caught.value.__notes__[0]
 
 
-PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p)
+PROTOTYPE = ctypes.CFUNCTYPE(
+    ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p
+)
 
 
 @pytest.mark.parametrize("method", BOTH)
@@ -152,7 +166,9 @@ def test_ctypes_and_low_level_callables(method):
 
     @PROTOTYPE
     def function(dim, x, data):
-        return two_modes(np.array(x[:dim])) + (ctypes.c_double.from_address(data).value if data else 0)
+        return two_modes(np.array(x[:dim])) + (
+            ctypes.c_double.from_address(data).value if data else 0
+        )
 
     with_data = LowLevelCallable(function, ctypes.cast(ctypes.byref(shift), ctypes.c_void_p))
     assert_same(run(method, function, threads=1), run(method))

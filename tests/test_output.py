@@ -12,7 +12,9 @@ NAMES = [r"$\broken{$", "<b>&"]
 
 
 def test_the_summary_of_a_gaussian(seed):
-    result = modehop.sample(lambda x: gaussian(x / [1e-20, 3] - [0, 2]), [0, 0], draws=3000, rng=seed)
+    result = modehop.sample(
+        lambda x: gaussian(x / [1e-20, 3] - [0, 2]), [0, 0], draws=3000, rng=seed
+    )
     summary = result.summary()
     np.testing.assert_array_less(abs(summary["mean"] - [0, 6]), 5 * summary["mcse"])
     np.testing.assert_allclose(summary["mcse"], summary["sd"] / np.sqrt(summary["ess"]), rtol=0.2)
@@ -82,7 +84,8 @@ def test_the_corner_plot(pyplot, dim, panels):
 
 
 @pytest.mark.parametrize(
-    ("module", "method"), [("matplotlib.pyplot", "plot"), ("corner", "plot_corner"), ("arviz", "to_arviz")]
+    ("module", "method"),
+    [("matplotlib.pyplot", "plot"), ("corner", "plot_corner"), ("arviz", "to_arviz")],
 )
 def test_a_missing_extra_says_what_to_install(monkeypatch, module, method):
     monkeypatch.setitem(sys.modules, module, None)

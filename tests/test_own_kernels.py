@@ -30,7 +30,9 @@ def transitions_p_value(kernel, rng):
     """One proposal from each state, in proportion to its mass."""
     masses, counts = special.softmax(-ENERGIES), np.zeros(9)
     sampler = modehop.TemperedTransitions(TABLE, [1, 0.5], move=kernel)
-    for state, chains in zip(np.ndindex(3, 3), rng.multinomial(50_000, masses.ravel()), strict=True):
+    for state, chains in zip(
+        np.ndindex(3, 3), rng.multinomial(50_000, masses.ravel()), strict=True
+    ):
         ends = quietly(sampler.run, list(state), draws=1, warmup=0, chains=chains, rng=rng).draws
         counts += np.bincount((ends[:, 0] @ [3, 1]).astype(int), minlength=9)
     return stats.chisquare(counts, counts.sum() * masses.ravel()).pvalue
@@ -64,7 +66,9 @@ def flip(state, beta, rng):
 def test_changing_the_state_in_place_is_safe(scheme):
     start = [0, 0]
     in_place, on_a_copy = (
-        quietly(scheme(TABLE, move=moves.Proposal(propose)).run, start, draws=100, warmup=200, rng=0)
+        quietly(
+            scheme(TABLE, move=moves.Proposal(propose)).run, start, draws=100, warmup=200, rng=0
+        )
         for propose in (flip, lambda state, *rest: flip(list(state), *rest))
     )
     assert_same(in_place, on_a_copy)
@@ -119,7 +123,8 @@ def witchs_hat_energy(beta, a=1e-4, b=9.5e3):
 
 
 @pytest.mark.parametrize(
-    ("n", "tuned", "geometric"), [(2, 1.46627, 3.34158), (8, 0.29879, 1.25229), (64, 0.03607, 0.16428)]
+    ("n", "tuned", "geometric"),
+    [(2, 1.46627, 3.34158), (8, 0.29879, 1.25229), (64, 0.03607, 0.16428)],
 )
 def test_summed_divergence_is_that_of_table_1(n, tuned, geometric):
     ladder = MinimumDivergence(n + 1, 1 / 16, witchs_hat_energy)
@@ -137,7 +142,9 @@ def test_the_estimated_ladder_of_a_gaussian_is_geometric(seed, scheme):
     assert result.stats["divergence"] == pytest.approx(4, rel=0.15)
 
 
-@pytest.mark.parametrize(("g", "message"), [(lambda b: b, "decrease"), (lambda b: b * np.nan, "finite")])
+@pytest.mark.parametrize(
+    ("g", "message"), [(lambda b: b, "decrease"), (lambda b: b * np.nan, "finite")]
+)
 def test_a_wrong_g_is_refused(g, message):
     sampler = modehop.TemperedTransitions(modehop.targets.WitchsHat(), MinimumDivergence(4, 0.1, g))
     with pytest.raises(ValueError, match=message):

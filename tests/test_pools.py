@@ -29,8 +29,14 @@ SHORT = {"draws": 10, "warmup": 15}
 @pytest.mark.parametrize("kind", POOLS)
 def test_standard_pools(kind):
     with POOLS[kind]() as pool:
-        assert_same(run("sample", with_blob, pool=pool, max_evals=3000), run("sample", with_blob, max_evals=3000))
-        assert_same(run("parallel", model={"vectorized": True}, pool=pool, **SHORT), run("parallel", **SHORT))
+        assert_same(
+            run("sample", with_blob, pool=pool, max_evals=3000),
+            run("sample", with_blob, max_evals=3000),
+        )
+        assert_same(
+            run("parallel", model={"vectorized": True}, pool=pool, **SHORT),
+            run("parallel", **SHORT),
+        )
 
 
 class Plain:
@@ -46,7 +52,11 @@ def test_anything_with_a_map(method):
 @pytest.mark.integration
 def test_dask():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
@@ -66,7 +76,9 @@ def test_mpi(tmp_path):
     )
     command = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", script]
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
-    subprocess.run(command, check=True, cwd=tmp_path, env=environment, timeout=120, stdin=subprocess.DEVNULL)
+    subprocess.run(
+        command, check=True, cwd=tmp_path, env=environment, timeout=120, stdin=subprocess.DEVNULL
+    )
     assert_same(modehop.load(tmp_path / "run"), run("parallel", **SHORT))
 
 

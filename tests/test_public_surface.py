@@ -18,7 +18,9 @@ def parameters(name, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         where = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else place
         default = parameter.default
-        shown = "" if default is parameter.empty else f" = {getattr(default, '__name__', default)!r}"
+        shown = (
+            "" if default is parameter.empty else f" = {getattr(default, '__name__', default)!r}"
+        )
         yield f"{name}({where}: {parameter.name}{shown})"
 
 
@@ -27,7 +29,12 @@ def surface(module):
         name, item = f"{module.__name__}.{short}", getattr(module, short)
         if inspect.ismodule(item):
             yield from surface(item)
-        elif short in ("Result", "Mode", "Summary", "ConvergenceWarning"):  # users do not make these
+        elif short in (
+            "Result",
+            "Mode",
+            "Summary",
+            "ConvergenceWarning",
+        ):  # users do not make these
             yield name
         else:
             yield from parameters(name, item)
@@ -40,7 +47,9 @@ def surface(module):
 def whole_surface():
     result = run("sample")
     made = result, result.modes[0], result.summary(), modehop.Target(abs, 1)
-    attributes = {f"{type(item).__name__}.{name}" for item in made for name in dir(item) if name[0] != "_"}
+    attributes = {
+        f"{type(item).__name__}.{name}" for item in made for name in dir(item) if name[0] != "_"
+    }
     return sorted({*surface(modehop), *attributes})
 
 
@@ -49,5 +58,6 @@ def test_the_public_surface_is_as_promised():
 
 
 def test_importing_loads_no_heavy_package():
-    code = "import sys, modehop; print({'scipy', 'arviz_stats', 'tqdm', 'matplotlib'} & {*sys.modules})"
+    heavy = {"scipy", "arviz_stats", "tqdm", "matplotlib"}
+    code = f"import sys, modehop; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

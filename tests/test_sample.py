@@ -4,7 +4,12 @@ import gauntlet
 import numpy as np
 import pytest
 from models import (
-    TWO_MODES_EVIDENCE, assert_evidence, assert_mean, gaussian, quietly, two_modes,
+    TWO_MODES_EVIDENCE,
+    assert_evidence,
+    assert_mean,
+    gaussian,
+    quietly,
+    two_modes,
 )
 from scipy import optimize, special, stats
 
@@ -35,7 +40,9 @@ def test_with_no_budget_it_stops_when_the_errors_are_small(seed):
 )
 def test_gauntlet_case(seed, name, modes):
     case = gauntlet.CASES[name]()
-    result = quietly(sample, case.log_prob, case.x0, bounds=case.bounds, max_evals=300_000, rng=seed)
+    result = quietly(
+        sample, case.log_prob, case.x0, bounds=case.bounds, max_evals=300_000, rng=seed
+    )
     assert case.weight_error(result.draws) < 0.02
     assert abs(result.log_evidence - case.log_evidence) < 0.05
     assert len(result.modes) == modes
@@ -67,7 +74,9 @@ def test_a_prior_stays_untempered_and_counts_in_the_evidence(seed):
     masses = [0.3, 0.7] * stats.multivariate_normal([1, 0], 10).pdf([[-4, 0], [4, 0]])
     assert_mean(result.draws[..., 0] > 0, masses[1] / masses.sum())
     assert_evidence(result, TWO_MODES_EVIDENCE + np.log(masses.sum()))
-    np.testing.assert_allclose(result.log_prob, two_modes(result.draws) + prior.logpdf(result.draws))
+    np.testing.assert_allclose(
+        result.log_prob, two_modes(result.draws) + prior.logpdf(result.draws)
+    )
 
 
 def test_a_start_on_the_saddle_between_two_modes(seed):
@@ -82,9 +91,19 @@ AWKWARD = {
     "half_gaussian": (gaussian, [[0, np.inf], [-np.inf, np.inf]], np.log(np.pi), [0.79788, 0]),
     "cusp": (lambda x: -abs(x - 1).sum(axis=1), None, np.log(4), [1, 1]),
     "disc": (lambda x: np.where(gaussian(x) > -0.5, 0, -np.inf), None, np.log(np.pi), [0, 0]),
-    "triangle": (lambda x: np.where(x[:, 0] < x[:, 1], 0, -np.inf), [[0, 1]] * 2, np.log(0.5), [1 / 3, 2 / 3]),
+    "triangle": (
+        lambda x: np.where(x[:, 0] < x[:, 1], 0, -np.inf),
+        [[0, 1]] * 2,
+        np.log(0.5),
+        [1 / 3, 2 / 3],
+    ),
     "plateau": (lambda x: -np.maximum(abs(x) - 3, 0).sum(axis=1), None, np.log(64), [0, 0]),
-    "flat_direction": (lambda x: gaussian(x[:, :1]), [[-50, 50], [0, 4]], np.log(4 * 2.506628), [0, 2]),
+    "flat_direction": (
+        lambda x: gaussian(x[:, :1]),
+        [[-50, 50], [0, 4]],
+        np.log(4 * 2.506628),
+        [0, 2],
+    ),
 }
 
 
@@ -117,7 +136,9 @@ def test_one_mode_across_the_seam(seed, kappa):
     assert result.summary()["sd"][0] == pytest.approx(stats.vonmises(kappa).std(), rel=0.05)
 
 
-@pytest.mark.parametrize("log_prob", [lambda x: gaussian(x[:, :1]), lambda x: x[:, 1] - x[:, 0] ** 2])
+@pytest.mark.parametrize(
+    "log_prob", [lambda x: gaussian(x[:, :1]), lambda x: x[:, 1] - x[:, 0] ** 2]
+)
 def test_an_improper_target_is_an_error(log_prob):
     with pytest.raises(ValueError, match="along x1.*bounds"):
         sample(log_prob, [0, 0], rng=0)
@@ -140,7 +161,9 @@ def test_a_mode_that_only_the_hot_leg_finds_is_reported(monkeypatch):
     monkeypatch.setattr(modehop._auto.job, "search_round", lambda *_: True)
     monkeypatch.setattr(modehop._auto.refine.Refiner, "_climb_from_outliers", lambda *_: None)
     with pytest.warns(modehop.ConvergenceWarning, match="heavy-tailed|evidence"):
-        sample(lambda x: two_modes(x + [4, 0] * np.sign(-x)), [-8, 0], bounds=[[-15, 15]] * 2, rng=0)
+        sample(
+            lambda x: two_modes(x + [4, 0] * np.sign(-x)), [-8, 0], bounds=[[-15, 15]] * 2, rng=0
+        )
 
 
 @pytest.mark.parametrize("with_gradient", [False, True])

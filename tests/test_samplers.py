@@ -22,7 +22,11 @@ def test_every_sampler_weighs_two_modes(seed, name):
 @pytest.mark.parametrize("chains", [1, 4])
 def test_threads_do_not_change_the_draws(method, chains):
     target = targets.twenty_peaks()
-    options = {"chains": chains, "draws": 3000, "max_evals": 2_000_000 if method != "sample" else 40_000}
+    options = {
+        "chains": chains,
+        "draws": 3000,
+        "max_evals": 2_000_000 if method != "sample" else 40_000,
+    }
     one, *more = (run(method, target, threads=n, **options) for n in (1, 2, 3))
     for other in more:
         assert_same(one, other)
@@ -53,7 +57,13 @@ def test_every_evaluation_is_counted_and_within_the_budget(method, budget):
     calls = []
     options = {} if method == "sample" else {"warmup": None}
     try:
-        result = run(method, lambda x: calls.append(1) or two_modes(x), draws=None, max_evals=budget, **options)
+        result = run(
+            method,
+            lambda x: calls.append(1) or two_modes(x),
+            draws=None,
+            max_evals=budget,
+            **options,
+        )
     except ValueError as error:
         assert "too short for MinimumDivergence" in str(error)
     else:
@@ -64,7 +74,9 @@ def test_every_evaluation_is_counted_and_within_the_budget(method, budget):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_thinning_keeps_every_nth_draw(method):
-    np.testing.assert_array_equal(run(method, draws=20, thin=3).draws, run(method, draws=60).draws[:, 2::3])
+    np.testing.assert_array_equal(
+        run(method, draws=20, thin=3).draws, run(method, draws=60).draws[:, 2::3]
+    )
 
 
 def test_a_badly_scaled_gaussian_in_50_dimensions(seed, rng):
@@ -78,7 +90,9 @@ def test_a_badly_scaled_gaussian_in_50_dimensions(seed, rng):
 
 
 def test_equal_rejection_chooses_and_spaces_its_levels(seed):
-    sampler = modehop.ParallelTempering(targets.StandardGaussian(10), ladders.EqualRejection(hottest=1e-3))
+    sampler = modehop.ParallelTempering(
+        targets.StandardGaussian(10), ladders.EqualRejection(hottest=1e-3)
+    )
     result = sampler.run(np.zeros(10), draws=20_000, warmup=20_000, rng=seed)
     assert np.ptp(result.swap_rates) < 0.15
     assert abs(len(result.betas) - 1 - 2 * (1 - result.swap_rates).sum()) <= 2
@@ -94,7 +108,9 @@ def test_round_trips_are_counted_exactly_when_every_swap_passes():
 def test_the_adaptive_ladder_reaches_its_rate_and_trims(seed):
     def result(**options):
         ladder = ladders.Adaptive(5, **options)
-        sampler = modehop.ParallelTempering(targets.twenty_peaks(), ladder, swap="equi_energy", move=moves.OnlineWalk())
+        sampler = modehop.ParallelTempering(
+            targets.twenty_peaks(), ladder, swap="equi_energy", move=moves.OnlineWalk()
+        )
         return quietly(sampler.run, [0, 0], draws=20_000, warmup=20_000, rng=seed)
 
     np.testing.assert_allclose(result(continuing=True).swap_rates, 0.234, atol=0.03)
@@ -117,7 +133,9 @@ def assert_weights(result, weights):
 
 
 def test_quanta_weighs_needles_in_20_dimensions_from_one_of_them(seed):
-    sampler = modehop.QuanTA(targets.needles([-20, 0, 20], [0.01] * 3, 20), 0.002 ** np.arange(4), n_modes=3)
+    sampler = modehop.QuanTA(
+        targets.needles([-20, 0, 20], [0.01] * 3, 20), 0.002 ** np.arange(4), n_modes=3
+    )
     result = sampler.run(np.full(20, -20), draws=10_000, warmup=6000, chains=16, rng=seed)
     assert_weights(result, [1 / 3] * 3)
 
@@ -180,7 +198,10 @@ def test_hat_where_the_hessian_is_no_use(seed, log_prob, bounds, mean_square):
 
 
 def test_given_log_constants_are_used_and_learnt_ones_are_right(seed):
-    target, truth = targets.StandardGaussian(2), np.log(BETAS) + np.log(2 * np.pi) * (np.array(BETAS) - 1)
+    target, truth = (
+        targets.StandardGaussian(2),
+        np.log(BETAS) + np.log(2 * np.pi) * (np.array(BETAS) - 1),
+    )
     learnt = modehop.SimulatedTempering(target, BETAS).run([0, 0], warmup=20_000, rng=seed)
     constants = learnt.stats["log_constants"]
     np.testing.assert_allclose(constants - constants[0], truth, atol=0.15)

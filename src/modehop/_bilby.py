@@ -75,7 +75,7 @@ class Modehop(Sampler):  # type: ignore[misc]
         """The same in every call, as a checkpoint requires."""
         rng = np.random.default_rng(0)
         for _ in range(START_TRIES):
-            if np.isfinite(self._log_likelihood(unit := rng.random(self.ndim))):
+            if np.isfinite(self._log_likelihood(unit := rng.random(int(self.ndim)))):
                 return unit
         raise ValueError(f"the likelihood is not finite at any of {START_TRIES:,} prior draws")
 
@@ -95,7 +95,9 @@ class Modehop(Sampler):  # type: ignore[misc]
                 self._log_likelihood,
                 self._start(),
                 bounds=[(EDGE, 1 - EDGE)] * self.ndim,
-                periodic=[i for i, key in enumerate(keys) if self.priors[key].boundary == "periodic"],
+                periodic=[
+                    i for i, key in enumerate(keys) if self.priors[key].boundary == "periodic"
+                ],
                 names=keys,
                 checkpoint=checkpoint,
                 pool=pool,

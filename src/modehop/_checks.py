@@ -22,7 +22,7 @@ def count(name: str, value: Any, least: int = 1) -> int:
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     if not (math.isfinite(value) and value == math.floor(value) and float(value) >= least):
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
-    return math.floor(value)
+    return int(value)  # type: ignore[call-overload]
 
 
 def optional_count(name: str, value: Any, least: int = 1) -> int | None:

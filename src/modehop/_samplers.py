@@ -82,7 +82,7 @@ class _Sampler:
         starts = _checks.real_array("x0", x0)
         if starts.ndim != 3 or starts.shape[2] != target.dim:
             starts = _checks.points("x0", starts, target.dim)
-        check_inside(starts, *target.bounds.T, target._period)
+        check_inside(starts, target)
         return starts
 
     def run(

@@ -28,7 +28,7 @@ def given_root(covariance: ArrayLike | None, dim: int) -> Array | None:
         return np.sqrt(array) * np.ones(dim)
     try:
         if array.shape == (dim, dim):
-            return np.linalg.cholesky(array)
+            return np.linalg.cholesky(array).astype(float)
     except np.linalg.LinAlgError:
         pass
     raise ValueError(

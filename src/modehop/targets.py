@@ -74,7 +74,8 @@ class GaussianMixture(Target):
         given = _checks.real_array("covariances", covariances)
         if given.shape != (k, dim, dim)[: given.ndim]:
             raise ValueError(
-                f"covariances must have shape {(k, dim, dim)} or a first part of it, got {given.shape}"
+                f"covariances must have shape {(k, dim, dim)} or a first part of it, "
+                f"got {given.shape}"
             )
         dense = given.ndim == 3
         matrices = (

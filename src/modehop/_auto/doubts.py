@@ -51,7 +51,9 @@ def doubts(atlas: Atlas, shares: Array, searched: int, predictable: bool) -> Ite
             "ESS and R-hat."
         )
     elif (late := late_share(atlas, shares, LATE * searched)) > WEIGHTY:
-        yield f"Modes with {late:.0%} of the weight turned up late, so others may be missing. {AGAIN}"
+        yield (
+            f"Modes with {late:.0%} of the weight turned up late, so others may be missing. {AGAIN}"
+        )
     elif lonely.sum() >= 2 and weights[lonely].sum() > 5 * WEIGHTY:
         yield (
             f"The searches disagree: {lonely.sum()} modes, with {weights[lonely].sum():.0%} of the "

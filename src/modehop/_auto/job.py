@@ -125,8 +125,11 @@ class AutoJob(Job):
         owners = ridges.join(atlas, tops, mixture, owners, refiner.drawn)[owners]
         state.update(mixture=mixture.as_state(), owners=owners, locations=atlas.points[tops])
         state["n_modes"] = len(np.unique(owners))
-        shares = np.bincount(tops, refiner.shares, len(atlas))
-        state["doubts"] = list(doubts.doubts(atlas, shares, state["searched"], state["predictable"]))
+        shares = np.zeros(len(atlas))
+        shares[tops] = refiner.shares
+        state["doubts"] = list(
+            doubts.doubts(atlas, shares, state["searched"], state["predictable"])
+        )
         with self._allowing(PILOT):
             chosen = plan(atlas, mixture, owners, self.populations["hot"], self.rng)
         for name, population in chosen.populations.items():

@@ -34,7 +34,7 @@ def radial_fit(
     usable = np.isfinite(typical) & (typical > 1e-3)
     if usable.sum() < 4 or np.allclose(typical[:6], radii[:6] ** 2 / 2, rtol=0.03):
         return peak, log_mass
-    logs = np.linspace(*np.log(radii[usable][[0, -1]]), 400)
+    logs = np.log(np.geomspace(radii[usable][0], radii[usable][-1], 400))
     profile = dim * logs - np.exp(np.interp(logs, np.log(radii[usable]), np.log(typical[usable])))
     weights = np.exp(profile - log_sum(profile))
     if weights.argmax() == len(weights) - 1:

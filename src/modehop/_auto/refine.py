@@ -155,11 +155,19 @@ class Refiner:
         return self.mixture(self.shares + doubt * roots / roots.sum(), WIDE_SHARE)
 
     def run(self) -> None:
-        """Spend at most the evaluator's budget."""
+        """Spend at most the evaluator's budget.
+
+        A good fit gets one more round, whose draws may strike a narrow mode within a wide one.
+        """
+        was_good = False
         for rounds_left in range(ROUNDS, 0, -1):
             budget = min(self.evaluator.remaining // rounds_left, 2**22 // self.evaluator.dim)
-            if budget < 10 or self._round(budget, last=rounds_left == 1):
+            if budget < 10:
                 return
+            good = self._round(budget, last=rounds_left == 1)
+            if good and was_good:
+                return
+            was_good = good
 
     def _round(self, budget: int, last: bool) -> bool:
         """Returns whether every mode that matters is well fitted."""

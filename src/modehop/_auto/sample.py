@@ -118,6 +118,6 @@ def sample(
     else:
         target = Target(log_prob, starts.shape[-1], args=args, vectorized=vectorized, **model)
     starts = _checks.points("x0", starts, target.dim)
-    check_inside(starts, *target.bounds.T, target._period)
+    check_inside(starts, target)
     evaluator = Evaluator(target, options.max_evals, options.threads, pool)
     return Driver(AutoJob(evaluator, options, starts), target.dim + 4, 2).run()

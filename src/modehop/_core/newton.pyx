@@ -192,7 +192,7 @@ cdef int ascent_step(Run *run, Worker *worker, int n) noexcept nogil:
 
 cdef int find_anchors(Run *run, Worker *worker, int n) noexcept nogil:
     """Set ANCHOR, never below the row's own height, in the first n of worker.rows."""
-    cdef int s
+    cdef int s, _
     cdef double *row
     cdef double *search
     for s in range(n):
@@ -202,7 +202,7 @@ cdef int find_anchors(Run *run, Worker *worker, int n) noexcept nogil:
         memcpy(search + SEARCH_POINT, row + POINT, run.dim * sizeof(double))
     if run.use_newton and newton_step(run, worker, n) < 0:
         return -1
-    for s in range(run.ascent_steps):
+    for _ in range(run.ascent_steps):
         if ascent_step(run, worker, n) < 0:
             return -1
     for s in range(n):

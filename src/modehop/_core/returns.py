@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 def _real(value: Any) -> NDArray[np.float64]:
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     array = np.asarray(value)
     if array.dtype.kind not in "fiub" and not (
         array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)

@@ -90,10 +90,10 @@ cdef int simulated_step(Run *run, Worker *worker) noexcept nogil:
 
 cdef int learn_constants(Run *run, Worker *worker) noexcept nogil:
     """Stochastic approximation (Atchadé and Liu 2004): a visited level becomes less likely."""
-    cdef int c, step
+    cdef int c, _
     # The gain starts below 1 / levels^2, as crossing the ladder takes that many steps.
     cdef double gain = 1 / (run.n_chains * (worker.sweep + 1.0 + run.n_levels * run.n_levels))
-    for step in range(run.n_levels):
+    for _ in range(run.n_levels):
         if simulated_step(run, worker) < 0:
             return FAILED
         for c in range(run.n_chains):

@@ -100,7 +100,7 @@ def _round_trips(result: Result) -> Iterator[str]:
     advice, rates = f"{LONGER}.", np.nan_to_num(result.swap_rates, nan=1)
     if rates.min() < 0.05:
         cold, hot = result.betas[rates.argmin() :][:2]
-        advice = f"Only {rates.min():.1%} of swaps pass between beta {cold:.3g} and {hot:.3g}: add levels."
+        advice = f"{rates.min():.1%} of swaps pass from beta {cold:.3g} to {hot:.3g}: add levels."
     yield (
         f"There were only {result.round_trips} round trips between the target level and the end "
         f"of the ladder, so modes may be missed or wrongly weighted. {advice}"
@@ -120,8 +120,8 @@ def _evidence(result: Result) -> Iterator[str]:
     if outlying > 0.03 or (len(weights) > 500 and weights.sum() < 25):
         share = max(outlying, 1 / max(weights.sum(), 1))
         yield (
-            f"The importance weights are heavy-tailed: {share:.0%} of the mass lies where the fitted "
-            f"mixture has almost none, in a tail or in modes that it lacks. {again}."
+            f"The importance weights are heavy-tailed: {share:.0%} of the mass lies where the "
+            f"fitted mixture has almost none, in a tail or in modes that it lacks. {again}."
         )
     check, check_error = (result.stats.get(f"log_evidence_check{end}") for end in ("", "_error"))
     if result.log_evidence_error > 0.3:

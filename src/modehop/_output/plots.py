@@ -79,7 +79,9 @@ def _weights(axes: Any, result: Result) -> None:
         shares, spreads = errors.label_shares(labels[None], len(result.modes))
         places = numbers + 0.7 * ((chain + 0.5) / len(chains) - 0.5)
         axes.errorbar(places, shares[numbers], 2 * spreads[numbers], fmt="k.", ms=3, lw=0.7)
-    axes.set(xlabel="mode", ylabel="weight, with two errors", xticks=numbers[:: 1 + len(modes) // 11])
+    axes.set(
+        xlabel="mode", ylabel="weight, with two errors", xticks=numbers[:: 1 + len(modes) // 11]
+    )
     axes.set_ylim(bottom=0)
 
 

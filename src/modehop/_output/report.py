@@ -1,4 +1,4 @@
-"""A result as a short report: the verdict first, then the modes, the evidence and the parameters."""
+"""A result as a short report: the verdict first, then modes, evidence and parameters."""
 
 from __future__ import annotations
 
@@ -37,7 +37,8 @@ def _parts(result: Result) -> list[str | Table]:
     chains, n, dim = result.draws.shape
     verdict = "DO NOT TRUST THIS RUN YET" if result.warnings else "All checks passed"
     parts: list[str | Table] = [
-        f"{verdict}: {chains} chain{'s' * (chains > 1)} of {n:,} draws, {result.n_evals:,} evaluations.",
+        f"{verdict}: {chains} chain{'s' * (chains > 1)} of {n:,} draws, "
+        f"{result.n_evals:,} evaluations.",
         *(f"- {warning}" for warning in result.warnings),
         *_modes(result),
     ]

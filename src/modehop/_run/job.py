@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import Array, State
 from .._core import layout
+from .._target import Target
 from .draws import object_column
 from .evaluator import Evaluator
 from .options import Options
@@ -105,7 +106,8 @@ class Job:
         return starts
 
 
-def check_inside(starts: Array, lower: Array, upper: Array, period: Array) -> None:
+def check_inside(starts: Array, target: Target) -> None:
+    (lower, upper), period = target.bounds.T, target._period
     flat = starts.reshape(-1, len(lower))
     for row, i in np.argwhere(((flat < lower) | (flat > upper)) & (period == 0))[:1]:
         raise ValueError(

@@ -238,7 +238,7 @@ class Population:
             self.state["chains"][name] = 0
 
     def rates(self, kind: str) -> Array:
-        """The acceptance of "moves", "swaps" or "useful" swaps by level, NaN where none was tried."""
+        """The acceptance of "moves", "swaps" or "useful" swaps by level, NaN if none was tried."""
         tried, taken = (self.slots[f"{kind}_{name}"].sum(axis=0) for name in ("tried", "taken"))
         rates = np.where(tried > 0, taken, np.nan) / np.maximum(tried, 1)
         return rates if kind == "moves" else rates[:-1]

@@ -239,7 +239,7 @@ class TemperingJob(Job):
             stats["acceptance"] = chains["taken"].sum() / chains["tried"].sum()
         optional = ("log_constants", "divergence", "geometric_divergence")
         stats.update({name: np.copy(state[name])[()] for name in optional if name in state})
-        report = {
+        report: State = {
             "betas": population.betas,
             "swap_rates": population.rates("swaps"),
             "round_trips": int(chains["round_trips"].sum()),

@@ -39,7 +39,7 @@ def _frame(evaluator: Evaluator, points: Array, heights: Array, axes: Array) -> 
         halves, _ = bend(evaluator, points[:, None], heights[:, None], 0.5 * steps)
         powers = np.clip(np.nan_to_num(np.log2(found.bends / halves), nan=6), 0.5, 6)
     steps /= (np.clip(found.bends, 0.45, 2.2) ** (1 / powers))[..., None]
-    flat = ((found.bends < 0.3) | (powers > FLAT_POWER)).any(axis=1)
+    flat = np.asarray(((found.bends < 0.3) | (powers > FLAT_POWER)).any(axis=1))
     return _Frame(steps, np.median(powers, axis=1), found.two_sided, flat)
 
 

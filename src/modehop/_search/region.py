@@ -18,7 +18,7 @@ def prior_box(evaluator: Evaluator, point: Array, widths: Array) -> Array:
         return box
     for i in np.flatnonzero(evaluator.period == 0):
         for side, sign in enumerate((-1, 1)):
-            edge = _edge(evaluator, point, sign * widths[i] * np.eye(1, len(point), i)[0])
+            edge = _edge(evaluator, point, sign * widths[i] * (np.arange(len(point)) == i))
             box[side, i] = np.clip(point[i] + sign * edge * widths[i], *box[:, i])
     return box
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Array
 from .._run.evaluator import Evaluator
@@ -19,13 +20,13 @@ class Scan:
     """Indexed by (point, axis)."""
 
     lengths: Array  # in units of the axis
-    bends: (
-        Array  # how far the density bends over that length: about 1, unless it is flat or cut off
-    )
-    two_sided: Array
+    bends: Array  # over that length: about 1, unless the density is flat or cut off
+    two_sided: NDArray[np.bool_]
 
 
-def bend(evaluator: Evaluator, points: Array, heights: Array, steps: Array) -> tuple[Array, Array]:
+def bend(
+    evaluator: Evaluator, points: Array, heights: Array, steps: Array
+) -> tuple[Array, NDArray[np.bool_]]:
     """The second difference over each step, or twice the first if one side is cut off."""
     up, down = evaluator(np.stack([points + steps, points - steps])) - heights
     two_sided = np.isfinite(up) & np.isfinite(down)

@@ -104,9 +104,8 @@ def climb_from_best(
         most = min(8 * wave, 2**22 // evaluator.dim**2 + 4)
         wave = int(np.clip(0.7 * (evaluator.remaining - spare) / each, 4, most))
         left = np.setdiff1d(np.arange(len(points)), chosen)
-        points, heights, valley, scores, peaks = (
-            a[left] for a in (points, heights, valley, scores, peaks)
-        )
+        points, heights, scores = points[left], heights[left], scores[left]
+        valley, peaks = valley[left], peaks[left]
         if len(left) and atlas.points is not known:
             surprising, before = scores > SURPRISING, known[peaks]
             scores, peaks, spread = surprise(atlas, points, heights)
