@@ -122,6 +122,22 @@ def random(seeds=FRESH_MIXTURES):
             )
 
 
+def mode_aware():
+    """What HAT levels with QuanTA swaps make of the same budget, when they are told the modes."""
+    for name in ("needles_20d", "unequal_10d", "skew_5d", "bananas_6d"):
+        case, errors = CASES[name](), []
+        target = modehop.Target(case.log_prob, len(case.x0), bounds=case.bounds, vectorized=True)
+        for seed in SEEDS:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                ours = modehop.sample(target, case.x0, max_evals=BUDGET, rng=seed)
+                peaks = [mode.location for mode in ours.modes]
+                sampler = modehop.HAT(target, modes=peaks, swap=modehop.swaps.Rescaled())
+                other = sampler.run(peaks, max_evals=BUDGET, rng=seed)
+            errors.append([case.weight_error(result.draws) for result in (ours, other)])
+        print(f"{name}: weight errors of sample and of HAT", np.median(errors, axis=0).round(3))
+
+
 def easy():
     import emcee
     from arviz_stats.base import array_stats
@@ -151,5 +167,5 @@ def easy():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["gauntlet", "rugged", "random", "easy"]:
+    for part in sys.argv[1:] or ["gauntlet", "rugged", "random", "mode_aware", "easy"]:
         globals()[part]()

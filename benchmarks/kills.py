@@ -24,9 +24,9 @@ def run(method, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", modehop.ConvergenceWarning)
         if method == "sample":
-            return modehop.sample(log_prob, [1, 1], max_evals=30_000, rng=0, **options)
+            return modehop.sample(log_prob, [1, 1], max_evals=15_000, rng=0, **options)
         sampler = getattr(modehop, method)(modehop.Target(log_prob, 2), [1, 0.3, 0.1])
-        return sampler.run([1, 1], draws=1000, warmup=500, rng=0, **options)
+        return sampler.run([1, 1], draws=500, warmup=300, rng=0, **options)
 
 
 def victim(method, path, started):

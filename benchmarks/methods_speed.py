@@ -4,6 +4,8 @@ python methods_speed.py [PART ...]
 """
 
 import multiprocessing
+import signal
+import threading
 import time
 import tracemalloc
 
@@ -163,6 +165,21 @@ def pool():
             print(f"{name}: a pool of 2 is {serial / pooled:.2f} times as fast as serial")
 
 
+def interrupt():
+    sampler, pressed = modehop.ParallelTempering(SKEWED, 0.5 ** np.arange(16)), []
+
+    def press():
+        pressed.append(time.perf_counter())
+        signal.raise_signal(signal.SIGINT)
+
+    delays = []
+    for wait in RNG.uniform(0.5, 1, 5):
+        threading.Timer(wait, press).start()
+        sampler.run(SKEWED_MODES[0], draws=10**6, thin=10)
+        delays.append(time.perf_counter() - pressed[-1])
+    print(f"Ctrl-C in a compiled loop: the result comes back in {np.median(delays):.2f} s")
+
+
 def long_runs():
     run = sweeps(
         modehop.ParallelTempering(targets.StandardGaussian(10), 0.5 ** np.arange(8)), np.zeros(10)
@@ -179,4 +196,4 @@ def long_runs():
 
 
 if __name__ == "__main__":
-    main(against_plain, against_numpy, kmeans, own_kernel, pool, long_runs)
+    main(against_plain, against_numpy, kmeans, own_kernel, pool, interrupt, long_runs)

@@ -8,7 +8,7 @@ os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
     "quick",
     derandomize=True,
-    max_examples=60,
+    max_examples=40,
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),

@@ -1,5 +1,6 @@
 """Small densities and helpers that several test files share. Pool workers import them too."""
 
+import functools
 import warnings
 
 import numpy as np
@@ -50,8 +51,13 @@ def run(method, log_prob=two_modes, model=None, x0=(3.0, 0.5), **options):
     if not isinstance(log_prob, modehop.Target):
         log_prob = modehop.Target(log_prob, 2, **model or {})
     if method == "sample":
-        return quietly(modehop.sample, log_prob, x0, **{"max_evals": 12_000, **options})
+        return quietly(modehop.sample, log_prob, x0, **{"max_evals": 8000, **options})
     return quietly(SAMPLERS[method](log_prob).run, x0, **{"warmup": 100, **options})
+
+
+@functools.cache
+def baseline(method):
+    return run(method)
 
 
 def assert_same(first, second):

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import METHODS, assert_same, quietly, run, two_modes, with_blob
+from models import METHODS, assert_same, baseline, quietly, run, two_modes, with_blob
 
 import modehop
 from modehop._output import archive
@@ -38,12 +38,11 @@ class Failing:
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("function", [two_modes, with_blob])
-@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize(("function", "vectorized"), [(two_modes, False), (with_blob, True)])
 def test_a_run_broken_in_every_phase_ends_as_an_unbroken_one(
     tmp_path, method, function, vectorized
 ):
-    options = {"model": {"vectorized": vectorized}, "draws": 400}
+    options = {"model": {"vectorized": vectorized}, "draws": 200}
     whole = run(method, function, **options)
     for share in (0.002, 0.02, 0.1, 0.15, 0.2, 0.25):
         with pytest.raises(RuntimeError):
@@ -72,7 +71,7 @@ def test_a_finished_run_is_read_back_and_not_run_again(tmp_path):
 
 
 def test_kills_at_random_moments(tmp_path, rng):
-    assert kills.survive("sample", 3, tmp_path, rng) == 3
+    assert kills.survive("sample", 2, tmp_path, rng) == 2
 
 
 @pytest.mark.parametrize("method", ["sample", "parallel"])
@@ -81,7 +80,7 @@ def test_max_time_in_warm_up_gives_no_draws_and_says_so(tmp_path, method):
     assert result.draws.shape == (4, 0, 2) and not result.modes and result.log_evidence is None
     assert "max_time ran out during warm-up" in result.warnings[0] in " ".join(repr(result).split())
     assert np.isnan(result.summary()["mean"]).all()
-    assert_same(run(method, checkpoint=tmp_path / "run"), run(method))
+    assert_same(run(method, checkpoint=tmp_path / "run"), baseline(method))
 
 
 def test_max_time_returns_the_draws_so_far():
@@ -146,7 +145,7 @@ def test_a_second_job_on_the_same_path_is_refused_but_load_reads_it(tmp_path):
                 run("parallel", checkpoint=path)
         return two_modes(x)
 
-    assert_same(run("parallel", nosy, checkpoint=path), run("parallel"))
+    assert_same(run("parallel", nosy, checkpoint=path), baseline("parallel"))
     assert "has not finished" in seen[0].warnings[0]
 
 

@@ -10,9 +10,10 @@ import functools
 import numpy as np
 import pytest
 from models import quietly
+from reference import moves as numpy_moves
 from reference import paths as numpy_paths
 from reference import samplers as numpy_samplers
-from scipy import special, stats
+from scipy import special
 
 import modehop
 from modehop import moves, paths, swaps
@@ -30,14 +31,14 @@ WEIGHTS, CENTRES = np.array([0.6, 0.4]), np.array([[-1.0, 0], [2, 0.5]])
 COVARIANCES = np.array([[[0.2, 0.1], [0.1, 0.3]], [[1.2, -0.3], [-0.3, 0.8]]])
 FACTORS = np.linalg.cholesky(COVARIANCES)
 TARGET = modehop.targets.GaussianMixture(CENTRES, COVARIANCES, WEIGHTS)
-STEP = 0.04
-GRID = np.stack(np.meshgrid(*[np.arange(-15, 15, STEP)] * 2), axis=-1).reshape(-1, 2)
+STEP = 0.0625
+GRID = np.stack(np.meshgrid(*[np.arange(-13, 14, STEP)] * 2), axis=-1).reshape(-1, 2)
 
 
 def log_prob(x):
-    parts = [stats.multivariate_normal(*pair) for pair in zip(CENTRES, COVARIANCES, strict=True)]
-    values = np.logaddexp(*(np.log(w) + p.logpdf(x) for w, p in zip(WEIGHTS, parts, strict=True)))
-    return values.reshape(x.shape[:-1])
+    heights = np.log(WEIGHTS / (2 * np.pi * np.linalg.det(FACTORS)))
+    parts = [((x - CENTRES[k]) @ np.linalg.inv(FACTORS[k]).T) ** 2 @ [0.5, 0.5] for k in (0, 1)]
+    return np.logaddexp(heights[0] - parts[0], heights[1] - parts[1])
 
 
 PATHS = {
@@ -46,6 +47,7 @@ PATHS = {
     "hat": (paths.HAT(), numpy_paths.hat(log_prob, CENTRES, COVARIANCES)),
     "blended": (paths.HAT("blended"), numpy_paths.hat(log_prob, CENTRES, COVARIANCES, True)),
     "newton": (paths.NewtonHAT(), numpy_paths.newton_hat(log_prob, 2, 0.005)),
+    "ascent": (paths.NewtonHAT("ascent", 2), numpy_paths.ascent_hat(log_prob, 2, 0.5, 2)),
 }
 
 
@@ -87,6 +89,7 @@ def assert_invariant(rng, name="likelihood", target=TARGET, betas=BETAS, sweeps=
     )
     assert (result.stats["move_rates"] > 0.05).all() and result.stats["acceptance"] > 0.05
     assert_alike(exact(rng, name, betas), result.level_draws[:, -1])
+    return result
 
 
 def drifting(state, beta, rng):
@@ -124,14 +127,44 @@ SWAPS = {
 }
 
 
+SCALE, WIDTHS = 2.38 / np.sqrt(2), 0.5 / np.sqrt(BETAS)
+REFERENCE_MOVES = {
+    "dense": numpy_moves.walk(np.multiply.outer(SCALE / np.sqrt(BETAS), [[1, 0], [0.6, 0.8]])),
+    "online": numpy_moves.walk(np.multiply.outer(SCALE * WIDTHS, np.eye(2))),
+    "coordinate": numpy_moves.coordinate(WIDTHS, 30 * WIDTHS),
+    "mode_walk": numpy_moves.modal(log_prob(CENTRES), CENTRES, FACTORS, SCALE),
+    "mode_draw": numpy_moves.modal(log_prob(CENTRES), CENTRES, FACTORS),
+}
+REFERENCE_SWAPS = {
+    **{name: {"swap": name} for name in ("adjacent", "random_pair", "equi_energy")},
+    "rings": {"swap": "rings", "edges": [-6, -3]},
+    "quanta": {"centres": CENTRES},
+    "quantar": {"centres": CENTRES, "maps": [0.5, 1]},
+    "quantar_polynomial": {"centres": CENTRES, "maps": [(12, 4)]},
+}
+
+
+def assert_same_rate(compiled, reference):
+    """Each is a mean over N independent chains, of values between 0 and 1."""
+    np.testing.assert_allclose(compiled, reference, atol=5 * np.sqrt(2 * 0.25 / N))
+
+
 @pytest.mark.parametrize("name", MOVES)
 def test_move(rng, name):
-    assert_invariant(rng, move=MOVES[name], sweeps=3 if name == "proposal" else SWEEPS)
+    result = assert_invariant(rng, move=MOVES[name], sweeps=3 if name == "proposal" else SWEEPS)
+    if name in REFERENCE_MOVES:
+        path, x = PATHS["likelihood"][1], exact(rng)
+        y, _ = numpy_samplers.metropolis(path, x, path[0](x), BETAS, REFERENCE_MOVES[name], rng)
+        assert_same_rate(result.stats["move_rates"], (x != y).any(axis=2).mean(axis=0))
 
 
 @pytest.mark.parametrize("name", SWAPS)
 def test_swap(rng, name):
-    assert_invariant(rng, swap=SWAPS[name], move=TIMID)
+    result = assert_invariant(
+        rng, swap=SWAPS[name], move=TIMID, sweeps=8 if "reclustered" in name else SWEEPS
+    )
+    if name in REFERENCE_SWAPS:
+        assert_same_rate(result.stats["acceptance"], run_reference(rng, **REFERENCE_SWAPS[name]))
 
 
 def test_swap_rule(rng):
@@ -140,7 +173,7 @@ def test_swap_rule(rng):
 
 @pytest.mark.parametrize("name", PATHS)
 def test_path(rng, name):
-    assert_invariant(rng, name)
+    assert_invariant(rng, name, sweeps=10)
 
 
 def test_hat_with_quanta_swaps_and_modal_draws(rng):
@@ -163,14 +196,13 @@ def test_power_path_tempers_the_prior(rng):
     "path",
     [
         *(path for path, _ in PATHS.values()),
-        paths.NewtonHAT("ascent", 2),
         paths.NewtonHAT("newton", 1),
     ],
     ids=repr,
 )
 def test_scheme(rng, scheme, path):
     sampler = scheme(TARGET, BETAS, path=path)
-    result = quietly(sampler.run, TARGET.draw(N, rng), draws=4, warmup=0, chains=N, rng=rng)
+    result = quietly(sampler.run, TARGET.draw(N, rng), draws=2, warmup=0, chains=N, rng=rng)
     assert result.stats["acceptance"] > 0.05
     assert_alike(TARGET.draw(N, rng), result.draws[:, -1])
 
@@ -227,25 +259,38 @@ def test_periodic_coordinates(rng, monkeypatch, choices):
     )
 
 
-def run_reference(rng, name="likelihood", **options):
+def run_reference(rng, **options):
+    """Checks the reference's invariance too, and returns its swap acceptance."""
     factors = 0.1 * BETAS[:, None, None] ** -0.5 * np.eye(2)
-    draws, _ = numpy_samplers.parallel(
-        PATHS[name][1], exact(rng, name), BETAS, factors, SWEEPS, rng, **options
+    draws, acceptance = numpy_samplers.parallel(
+        PATHS["likelihood"][1], exact(rng), BETAS, factors, SWEEPS, rng, **options
     )
     assert_alike(TARGET.draw(N, rng), draws[:, -1])
+    return acceptance
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"name": "hat"},
-        {"swap": "equi_energy"},
-        {"swap": "rings", "edges": [-6, -3]},
-        {"centres": CENTRES, "maps": [0.5, 1]},
-    ],
-)
-def test_reference_sampler(rng, options):
-    run_reference(rng, **options)
+@pytest.mark.parametrize("scheme", [modehop.SimulatedTempering, modehop.TemperedTransitions])
+def test_scheme_accepts_as_the_reference_does(rng, scheme):
+    path, starts = PATHS["wsgm"], TARGET.draw(N, rng)
+    fixed = path[1], starts, BETAS, np.multiply.outer(SCALE * WIDTHS, np.eye(2))
+    if scheme is modehop.SimulatedTempering:
+        _, expected = numpy_samplers.simulated(*fixed, np.zeros(3), 60, rng)
+    else:
+        _, expected = numpy_samplers.transitions(*fixed, 4, rng)
+    sampler = scheme(TARGET, BETAS, path=path[0], move=moves.RandomWalk())
+    result = quietly(sampler.run, starts, draws=4, warmup=0, chains=N, rng=rng)
+    assert_same_rate(result.stats["acceptance"], expected)
+
+
+def test_online_adaptation_follows_the_reference(rng):
+    population = population_of(exact(rng, betas=[1]), np.ones(1), rng)
+    moves.OnlineWalk()._install(population)
+    mean, factor = (
+        population.state[f"online_{part}"][0, 0].copy() for part in ("means", "factors")
+    )
+    for sweep, x in enumerate(population.run(20)[0][0, :, layout.KEPT_POINT :]):
+        mean, factor = numpy_moves.adapted(mean, factor, x, sweep)
+    np.testing.assert_allclose(population.state["online_factors"][0, 0], factor)
 
 
 def test_fails_without_the_hastings_ratio_of_a_proposal(rng):

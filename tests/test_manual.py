@@ -28,9 +28,7 @@ def output_of(script, folder, *launcher):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(
-            page, id=page.name, marks=[pytest.mark.integration] * (page.name in NEEDS_MORE)
-        )
+        pytest.param(page, id=page.name, marks=[pytest.mark.integration] * (page.parent != ROOT))
         for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
         if code_of(page)
     ],

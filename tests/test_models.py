@@ -5,7 +5,17 @@ import traceback
 
 import numpy as np
 import pytest
-from models import METHODS, assert_mean, assert_same, gaussian, quietly, run, two_modes, with_blob
+from models import (
+    METHODS,
+    assert_mean,
+    assert_same,
+    baseline,
+    gaussian,
+    quietly,
+    run,
+    two_modes,
+    with_blob,
+)
 from scipy import LowLevelCallable
 
 import modehop
@@ -18,7 +28,7 @@ BOTH = ["sample", "parallel"]
 def test_blobs_follow_their_states(method, vectorized):
     result = run(method, with_blob, {"vectorized": vectorized})
     np.testing.assert_array_equal(result.blobs, 2 * result.draws)
-    assert run(method).blobs is None
+    assert baseline(method).blobs is None
 
 
 @pytest.mark.parametrize("method", BOTH)
@@ -46,7 +56,7 @@ def test_a_reused_blob_and_a_bare_minus_infinity(method):
     "wrap", [float, np.array, lambda v: np.array([v]), lambda v: [[v]], np.longdouble]
 )
 def test_any_real_scalar_will_do(method, wrap):
-    assert_same(run(method, lambda x: wrap(two_modes(x))), run(method))
+    assert_same(run(method, lambda x: wrap(two_modes(x))), baseline(method))
 
 
 @pytest.mark.parametrize("method", BOTH)
@@ -61,7 +71,7 @@ def test_a_function_may_alter_or_keep_its_argument(method, vectorized):
             kept.append(x)
         return value
 
-    assert_same(run(method, careless, {"vectorized": vectorized}), run(method))
+    assert_same(run(method, careless, {"vectorized": vectorized}), baseline(method))
     assert all((x == i).all() for i, x in enumerate(kept))
 
 
@@ -73,7 +83,7 @@ def test_a_function_may_spoil_the_array_itself(spoil):
         assert x.flags.writeable
         return (two_modes(x), spoil(x))[0]
 
-    assert_same(run("parallel", careless), run("parallel"))
+    assert_same(run("parallel", careless), baseline("parallel"))
 
 
 @pytest.mark.parametrize("method", BOTH)
@@ -104,7 +114,7 @@ def test_args_and_kwargs_reach_the_function(method):
     def log_prob(x, first, *, second):
         return two_modes(x) * first * second
 
-    assert_same(run(method, log_prob, {"args": (2,), "kwargs": {"second": 0.5}}), run(method))
+    assert_same(run(method, log_prob, {"args": (2,), "kwargs": {"second": 0.5}}), baseline(method))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -171,8 +181,8 @@ def test_ctypes_and_low_level_callables(method):
         )
 
     with_data = LowLevelCallable(function, ctypes.cast(ctypes.byref(shift), ctypes.c_void_p))
-    assert_same(run(method, function, threads=1), run(method))
-    assert_same(run(method, with_data, threads=2), run(method))
+    assert_same(run(method, function, threads=1), baseline(method))
+    assert_same(run(method, with_data, threads=2), baseline(method))
 
 
 def test_a_compiled_function_with_another_signature_is_refused():

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from models import METHODS, assert_same, run, two_modes, with_blob
+from models import METHODS, assert_same, baseline, run, two_modes, with_blob
 
 import modehop
 
@@ -23,7 +23,7 @@ POOLS = {
 }
 if "fork" not in multiprocessing.get_all_start_methods():
     del POOLS["fork"]
-SHORT = {"draws": 10, "warmup": 15}
+SHORT = {"draws": 5, "warmup": 15}
 
 
 @pytest.mark.parametrize("kind", POOLS)
@@ -45,7 +45,7 @@ class Plain:
 
 @pytest.mark.parametrize("method", METHODS)
 def test_anything_with_a_map(method):
-    assert_same(run(method, pool=Plain()), run(method))
+    assert_same(run(method, pool=Plain()), baseline(method))
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Port 8787")

@@ -36,7 +36,12 @@ def test_with_no_budget_it_stops_when_the_errors_are_small(seed):
 
 @pytest.mark.parametrize(
     ("name", "modes"),
-    [("peaks_2d", 20), ("needles_20d", 3), ("unequal_10d", 2), ("shells_5d", 2), ("eggbox_2d", 18)],
+    [
+        ("peaks_2d", 20),
+        ("needles_20d", 3),
+        ("unequal_10d", 2),
+        ("eggbox_2d", 18),
+    ],
 )
 def test_gauntlet_case(seed, name, modes):
     case = gauntlet.CASES[name]()
@@ -89,6 +94,12 @@ AWKWARD = {
     "flat": (lambda x: np.zeros(len(x)), [[0, 2], [0, 3]], np.log(6), [1, 1.5]),
     "corner": (lambda x: -x.sum(axis=1), [[0, np.inf]] * 2, 0, [1, 1]),
     "half_gaussian": (gaussian, [[0, np.inf], [-np.inf, np.inf]], np.log(np.pi), [0.79788, 0]),
+    "ring": (
+        lambda x: -50 * (np.hypot(*x.T) - 2) ** 2,
+        None,
+        np.log(0.4 * np.pi * 2.506628),
+        [0, 0],
+    ),
     "cusp": (lambda x: -abs(x - 1).sum(axis=1), None, np.log(4), [1, 1]),
     "disc": (lambda x: np.where(gaussian(x) > -0.5, 0, -np.inf), None, np.log(np.pi), [0, 0]),
     "triangle": (

@@ -68,4 +68,30 @@ def newton_hat(log_prob, dim, step):
         peak = log_prob(x - np.linalg.solve(hessian, gradient)[..., 0])
         return np.stack([height, np.where(concave, np.maximum(peak, height), height)], axis=-1)
 
-    return describe, lambda cache, beta: beta * cache[..., 0] + (1 - beta) * cache[..., 1]
+    return describe, _anchored
+
+
+def ascent_hat(log_prob, dim, width, steps):
+    """Tawn 2017, section 4.3.5, with each step's length from a parabola."""
+    offsets = 0.01 * width * np.eye(dim)
+
+    def describe(x):
+        own = height = log_prob(x)
+        length = np.ones_like(own)
+        for _ in range(steps):
+            slope = (
+                log_prob(x[..., None, :] + offsets) - log_prob(x[..., None, :] - offsets)
+            ) / 0.02
+            gain = log_prob(x + width * length[..., None] * slope) - height
+            bend = 1 - gain / (length * (slope**2).sum(axis=-1) + 1e-300)
+            length = length * 0.5 / np.where(bend > 0, bend, 0.25)
+            y = x + width * length[..., None] * slope
+            reached = log_prob(y)
+            x, height = np.where((reached > height)[..., None], y, x), np.maximum(reached, height)
+        return np.stack([own, height], axis=-1)
+
+    return describe, _anchored
+
+
+def _anchored(cache, beta):
+    return beta * cache[..., 0] + (1 - beta) * cache[..., 1]

@@ -7,14 +7,16 @@ Each sampler returns its draws as (chain, draw, dim) and its acceptance between 
 import numpy as np
 
 from .kernels import nearest
+from .moves import walk
 
 
-def walk(path, x, cache, betas, factors, rng):
+def metropolis(path, x, cache, betas, propose, rng):
     describe, density = path
-    y = x + (factors @ rng.standard_normal(x.shape)[..., None])[..., 0]
+    y, log_hastings = propose(x, betas, rng)
     proposed = describe(y)
-    taken = rng.exponential(size=x.shape[:-1]) > density(cache, betas) - density(proposed, betas)
-    return np.where(taken[..., None], y, x), np.where(taken[..., None], proposed, cache)
+    log_ratio = density(proposed, betas) - density(cache, betas) + log_hastings
+    taken = (rng.exponential(size=log_ratio.shape) > -log_ratio)[..., None]
+    return np.where(taken, y, x), np.where(taken, proposed, cache)
 
 
 def pair_chances(log_prob, swap, edges=None):
@@ -31,12 +33,28 @@ def pair_chances(log_prob, swap, edges=None):
     return i, j, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
 
+def stretch(offsets, beta, new_beta, chosen):
+    """A map is the power 1/2 (Gaussian) or 1 (Laplace), or a polynomial's (power, scale)."""
+    if np.isscalar(chosen):
+        ratio = (beta / new_beta)[..., None] ** chosen
+        return ratio * offsets, offsets.shape[-1] * np.log(ratio[..., 0])
+    power, scale = chosen
+    ratio, base = ((power * beta - 1) / (power * new_beta - 1))[..., None], 1 + abs(offsets) / scale
+    slopes = ratio * base ** (ratio - 1)
+    return np.sign(offsets) * scale * (base**ratio - 1), np.log(slopes).sum(axis=-1)
+
+
 def rescale(x, beta, new_beta, centres, maps, rng):
-    """Tawn 2017, eq. 2.13 and section 2.10. ``maps`` holds powers: 1/2 Gaussian, 1 Laplace."""
+    """Tawn 2017, eqs. 2.13 and 2.34. Each point picks one of the maps."""
     home = nearest(x, centres)
-    ratio = (beta / new_beta) ** rng.choice(maps, home.shape)
-    moved = centres[home] + ratio[..., None] * (x - centres[home])
-    return moved, np.where(nearest(moved, centres) == home, x.shape[-1] * np.log(ratio), -np.inf)
+    moved, log_jacobian = stretch(x - centres[home], beta, new_beta, maps[0])
+    for count, chosen in enumerate(maps[1:], 2):
+        picked = rng.random(home.shape) < 1 / count
+        other, other_log_jacobian = stretch(x - centres[home], beta, new_beta, chosen)
+        moved = np.where(picked[..., None], other, moved)
+        log_jacobian = np.where(picked, other_log_jacobian, log_jacobian)
+    moved = moved + centres[home]
+    return moved, np.where(nearest(moved, centres) == home, log_jacobian, -np.inf)
 
 
 def parallel(path, x0, betas, factors, draws, rng, *, moves=1, swap="even_odd", **options):
@@ -47,7 +65,7 @@ def parallel(path, x0, betas, factors, draws, rng, *, moves=1, swap="even_odd", 
     tried = taken_in_all = 0
     for sweep in range(draws):
         for _ in range(moves):
-            x, cache = walk(path, x, cache, betas, factors, rng)
+            x, cache = metropolis(path, x, cache, betas, walk(factors), rng)
         if swap == "even_odd":
             i = np.arange(sweep % 2, len(betas) - 1, 2)[None]
             j, possible = i + 1, np.ones((len(x), i.size), bool)
@@ -83,7 +101,7 @@ def simulated(path, x0, betas, factors, log_constants, steps, rng):
         taken = rng.exponential(size=len(x)) > log_constants[level] - log_constants[new] - log_ratio
         rates.append(taken[new != level])
         level = np.where(taken, new, level)
-        x, cache = walk(path, x, cache, betas[level], factors[level], rng)
+        x, cache = metropolis(path, x, cache, betas[level], walk(factors[level]), rng)
         visits.append(x[level == 0])
     return np.concatenate(visits), np.concatenate(rates).mean()
 
@@ -97,9 +115,9 @@ def transitions(path, x0, betas, factors, draws, rng):
         y, seen, log_ratio = x, cache, 0
         for level in range(1, len(betas)):
             log_ratio += density(seen, betas[level]) - density(seen, betas[level - 1])
-            y, seen = walk(path, y, seen, betas[level], factors[level], rng)
+            y, seen = metropolis(path, y, seen, betas[level], walk(factors[level]), rng)
         for level in range(len(betas) - 1, 0, -1):
-            y, seen = walk(path, y, seen, betas[level], factors[level], rng)
+            y, seen = metropolis(path, y, seen, betas[level], walk(factors[level]), rng)
             log_ratio += density(seen, betas[level - 1]) - density(seen, betas[level])
         taken = (rng.exponential(size=len(x)) > -log_ratio)[:, None]
         x, cache = np.where(taken, y, x), np.where(taken, seen, cache)

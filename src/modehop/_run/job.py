@@ -16,6 +16,8 @@ from .evaluator import Evaluator
 from .options import Options
 from .population import Population, States
 
+LARGEST_START = 1e130  # from further out, a search would overflow
+
 Journalled = Callable[[], AbstractContextManager[None]]
 
 
@@ -109,6 +111,8 @@ class Job:
 def check_inside(starts: Array, target: Target) -> None:
     (lower, upper), period = target.bounds.T, target._period
     flat = starts.reshape(-1, len(lower))
+    if (largest := abs(flat).max()) > LARGEST_START:
+        raise ValueError(f"x0 must be below {LARGEST_START}, got {largest}: use larger units")
     for row, i in np.argwhere(((flat < lower) | (flat > upper)) & (period == 0))[:1]:
         raise ValueError(
             f"x0 must be within the bounds, but coordinate {i} of x0 = {flat[row].tolist()} is "
