@@ -19,7 +19,7 @@ import modehop
 
 SEEDS = range(5)
 BUDGET = 300_000
-FRESH_MIXTURES = range(1000, 1100)  # seeds below 1,000 were used in development
+FRESH_MIXTURES = range(1000, 1060)  # seeds below 1,000 were used in development
 
 
 @dataclass

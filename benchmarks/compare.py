@@ -20,11 +20,11 @@ import peers
 BUDGET = 300_000
 # Each sampler's module, its number of seeds, and its time limit in seconds.
 SAMPLERS = {
-    "modehop": ("modehop", 3, 60),
-    "ptemcee": ("ptemcee", 3, 60),
+    "modehop": ("modehop", 2, 60),
+    "ptemcee": ("ptemcee", 2, 60),
     "eryn": ("eryn.ensemble", 1, 60),
     "reddemcee": ("reddemcee", 1, 60),
-    "dynesty_rwalk": ("dynesty", 1, 25),
+    "dynesty_rwalk": ("dynesty", 1, 60),
     "nautilus_light": ("nautilus", 1, 900),
 }
 

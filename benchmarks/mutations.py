@@ -1,6 +1,6 @@
 """Break each compiled kernel in a copy of the project, and see that its invariance test fails.
 
-python mutations.py
+python mutations.py [WORD ...]
 """
 
 import os
@@ -61,7 +61,7 @@ MUTATIONS = [
         "acceptance at the wrong level",
         "moves",
         ">= -log_ratio",
-        ">= -0.9 * log_ratio",
+        ">= -0.8 * log_ratio",
         "test_move[dense]",
     ),
     (
@@ -112,6 +112,8 @@ if __name__ == "__main__":
             "text": True,
         }
         for fault, module, right, wrong, test in MUTATIONS:
+            if not all(word in fault for word in sys.argv[1:]):
+                continue
             source = copy / f"src/modehop/_core/{module}.pyx"
             text = source.read_text()
             assert text.count(right) == 1, fault

@@ -122,7 +122,9 @@ SWAPS = {
     "quanta_reclustered": swaps.Rescaled(2, recluster=True, refine=False),
     "quanta_reclustered_refined": swaps.Rescaled(3, recluster=True),
     "quantar": swaps.Rescaled(centres=CENTRES, maps=["gaussian", "laplace"]),
-    "quantar_polynomial": swaps.Rescaled(centres=CENTRES, maps=[swaps.PolynomialMap(12, 4)]),
+    "quantar_polynomial": swaps.Rescaled(
+        centres=CENTRES, maps=["gaussian", swaps.PolynomialMap(12, 4)]
+    ),
     "quantar_improper_tail": swaps.Rescaled(centres=CENTRES, maps=[swaps.PolynomialMap(4, 2)]),
 }
 
@@ -140,7 +142,7 @@ REFERENCE_SWAPS = {
     "rings": {"swap": "rings", "edges": [-6, -3]},
     "quanta": {"centres": CENTRES},
     "quantar": {"centres": CENTRES, "maps": [0.5, 1]},
-    "quantar_polynomial": {"centres": CENTRES, "maps": [(12, 4)]},
+    "quantar_polynomial": {"centres": CENTRES, "maps": [0.5, (12, 4)]},
 }
 
 
@@ -220,8 +222,8 @@ def test_jumps_between_peaks(rng):
     population = population_of(exact(rng), BETAS, rng)
     population.set(jumps=CENTRES, move_weights=np.eye(layout.N_MOVES)[layout.JUMP])
     recorded, _ = population.run(SWEEPS, all_levels=True)
-    assert population.rates("moves").min() > 0.05
     assert_alike(exact(rng), recorded[:, -1, :, layout.KEPT_POINT :])
+    assert population.rates("moves").min() > 0.05
 
 
 def test_path_to_a_fitted_mixture(rng):

@@ -127,6 +127,21 @@ def test_awkward_shapes(seed, name):
     assert len(result.modes) == 1
 
 
+@pytest.mark.parametrize("extra", [0, 4])
+def test_a_long_curved_ridge(seed, extra):
+    def log_prob(x):
+        return gaussian(x[:, 2:]) - 5 * (x[:, 1] - x[:, 0] ** 2) ** 2 - (1 - x[:, 0]) ** 2 / 20
+
+    result = sample(log_prob, np.zeros(2 + extra), max_evals=100_000, rng=seed)
+    assert_mean(result.draws[..., :2], [1, 11])
+    assert_evidence(result, (1 + extra / 2) * np.log(2 * np.pi))
+
+
+def test_a_ridge_too_long_to_follow_is_reported():
+    with pytest.warns(modehop.ConvergenceWarning, match="ridge that was too long"):
+        sample(lambda x: -5 * (x[:, 1] - x[:, 0] ** 2) ** 2 - x[:, 0] ** 2 / 2e4, [0, 0], rng=0)
+
+
 def test_heavy_tails(seed):
     result = sample(lambda x: -np.log1p(x**2).sum(axis=1), 3.0, rng=seed)
     assert_mean(abs(result.draws) < [1, 30], 2 / np.pi * np.arctan([1, 30]))
@@ -171,10 +186,8 @@ def test_more_peaks_than_can_be_listed_are_reported():
 def test_a_mode_that_only_the_hot_leg_finds_is_reported(monkeypatch):
     monkeypatch.setattr(modehop._auto.job, "search_round", lambda *_: True)
     monkeypatch.setattr(modehop._auto.refine.Refiner, "_climb_from_outliers", lambda *_: None)
-    with pytest.warns(modehop.ConvergenceWarning, match="heavy-tailed|evidence"):
-        sample(
-            lambda x: two_modes(x + [4, 0] * np.sign(-x)), [-8, 0], bounds=[[-15, 15]] * 2, rng=0
-        )
+    with pytest.warns(modehop.ConvergenceWarning, match="heavy-tailed"):
+        sample(lambda x: -((abs(x) - 12) ** 2).sum(axis=1), [12], bounds=[-20, 20], rng=0)
 
 
 @pytest.mark.parametrize("with_gradient", [False, True])

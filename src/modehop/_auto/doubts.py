@@ -13,6 +13,10 @@ LATE = 0.7  # of the evaluations spent on searching
 WEIGHTY = 0.02
 LEAST_CLIMBS = 50  # which miss a mode that draws a tenth of them once in 200 runs
 AGAIN = "Start again with a larger max_evals, tighter bounds, or more starts in x0."
+LONG_RIDGE = (
+    "A mode is a curved ridge that was too long to follow to its end, so some of its mass may be "
+    "missing. Start again with a larger max_evals, or in coordinates that straighten it."
+)
 
 
 def enough_search(dim: int) -> int:

@@ -19,7 +19,7 @@ from .._search.probes import search_extent
 from .._search.region import prior_box
 from .._search.scan import axis_widths
 from .._search.search import search_round
-from . import doubts, legs, ridges
+from . import doubts, legs, merging
 from .plan import plan
 from .refine import Refiner
 
@@ -122,7 +122,7 @@ class AutoJob(Job):
             refiner.run()
         mixture, owners = refiner.final_mixture()
         tops = refiner.tops
-        owners = ridges.join(atlas, tops, mixture, owners, refiner.drawn)[owners]
+        owners = merging.join(atlas, tops, mixture, owners, refiner.drawn)[owners]
         state.update(mixture=mixture.as_state(), owners=owners, locations=atlas.points[tops])
         state["n_modes"] = len(np.unique(owners))
         shares = np.zeros(len(atlas))
@@ -130,6 +130,8 @@ class AutoJob(Job):
         state["doubts"] = list(
             doubts.doubts(atlas, shares, state["searched"], state["predictable"])
         )
+        if refiner.shares @ [fit.cut_short for fit in refiner.fits] > doubts.WEIGHTY:
+            state["doubts"].append(doubts.LONG_RIDGE)
         with self._allowing(PILOT):
             chosen = plan(atlas, mixture, owners, self.populations["hot"], self.rng)
         for name, population in chosen.populations.items():

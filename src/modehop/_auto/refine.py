@@ -15,16 +15,18 @@ from .._run.population import Population, States
 from .._search.atlas import Atlas
 from .fitting import Cloud, improved
 from .profile import PROFILE_COST, radial_fit
+from .ridge import along_ridge
 
 ROUNDS = 7
 GOOD = 0.7  # importance sampling efficiency at which a fit is left alone
 POOR = 0.08  # and below which local chains are run
 WIDE_SHARE = 0.04  # of each mode's weight, for a wide component that bounds the weights
 MOST_WIDE = 32
+CHEAP_HESSIAN = 16  # dimensions, up to which every mode is tested for being a ridge
 HELD_OUT = 4  # one point or walker in this many
 
 
-@dataclass
+@dataclass(eq=False)
 class ModeFit:
     peak: Mixture  # the Gaussian at its top
     body: Mixture  # normalised
@@ -37,6 +39,8 @@ class ModeFit:
     clouds: list[Cloud] = field(default_factory=list)
     walkers: States | None = None
     step: float = 0.5
+    string: Mixture | None = None  # along its crest, if it is a long ridge
+    cut_short: bool = False
 
     @property
     def hoped_log_mass(self) -> float:
@@ -44,7 +48,7 @@ class ModeFit:
         return self.log_mass if self.efficiency > POOR else max(self.log_mass, self.first_log_mass)
 
     def wide(self) -> Mixture:
-        """One heavy-tailed component that covers the whole body."""
+        """One heavy-tailed component that covers the whole body, and a ridge to its far ends."""
         body, weights = self.body, np.exp(self.body.log_weights)
         origin = body.centres[weights.argmax()]
         offsets = displacement(body.centres, origin, body.period)
@@ -52,9 +56,13 @@ class ModeFit:
         roots = np.concatenate([body.factors, (offsets - mean)[:, :, None]], axis=2)
         factor = lower_factor(np.hstack(np.sqrt(weights)[:, None, None] * roots))
         dof = min(3.0, max(body.dof.min() / 2, 0.7))
-        return Mixture(
+        whole = Mixture(
             np.zeros(1), (origin + mean)[None], 1.3 * factor[None], np.full(1, dof), body.period
         )
+        if self.string is None:
+            return whole
+        string = replace(self.string, log_weights=self.string.log_weights / 2)
+        return Mixture.joined([whole, string.weighing(np.log(3))])
 
     def proposal(self, wide_share: float) -> Mixture:
         if not self.tried:
@@ -111,14 +119,29 @@ class Refiner:
         fresh_fits = [fit for fit in self.fits if fit.first_log_mass == -np.inf]
         affordable = self.evaluator.remaining // (6 * PROFILE_COST)
         for rank, fit in enumerate(sorted(fresh_fits, key=lambda fit: -fit.log_mass)):
-            if rank < affordable and len(fit.body) == 1:
-                fit.body, fit.log_mass = radial_fit(
-                    self.evaluator, fit.body, fit.log_mass, self.rng
-                )
-                fit.peak = fit.body
+            if rank < affordable:
+                with self.evaluator.allowing(
+                    self.evaluator.remaining // (1 + min(len(fresh_fits), 4))
+                ):
+                    self._first_fit(fit)
             fit.first_log_mass = fit.log_mass
         floor = max(fit.log_mass for fit in self.fits) - 14 - self.evaluator.dim
         self.fits = [fit for fit in self.fits if fit.first_log_mass > floor or fit.log_mass > floor]
+
+    def _first_fit(self, fit: ModeFit) -> None:
+        atlas, evaluator, top = self.atlas, self.evaluator, self.tops[self.fits.index(fit)]
+        string = None
+        if atlas.flat[top] or evaluator.dim <= CHEAP_HESSIAN:
+            peak = atlas.points[top], atlas.heights[top], atlas.factors[top]
+            string, fit.cut_short = along_ridge(evaluator, *peak)
+        if string is not None:
+            fit.body, fit.log_mass = string.weighing(0), log_sum(string.log_weights)
+            fit.string = replace(
+                string, factors=1.3 * string.factors, dof=np.full(len(string), 2.0)
+            )
+        elif len(fit.body) == 1 and evaluator.remaining >= PROFILE_COST:
+            fit.body, fit.log_mass = radial_fit(evaluator, fit.body, fit.log_mass, self.rng)
+            fit.peak = fit.body
 
     @property
     def shares(self) -> Array:
