@@ -24,7 +24,7 @@ SAMPLERS = {
     "ptemcee": ("ptemcee", 2, 60),
     "eryn": ("eryn.ensemble", 1, 60),
     "reddemcee": ("reddemcee", 1, 60),
-    "dynesty_rwalk": ("dynesty", 1, 60),
+    "dynesty_rwalk": ("dynesty", 1, 40),
     "nautilus_light": ("nautilus", 1, 900),
 }
 
