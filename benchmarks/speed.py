@@ -11,7 +11,7 @@ import sys
 import numpy as np
 from reference import paths as numpy_paths
 from reference import samplers as numpy_samplers
-from timing import floor, marginal, race, sweeps
+from timing import excess, floor, marginal, race, sweeps
 
 import modehop
 
@@ -90,14 +90,12 @@ def python():
             function(x)
 
     point, rows = np.ones(10), np.ones((64, 10))
-    ours, loop, batched, batched_loop = 1e9 * marginal(
-        (sweeps(tempering(one_point, 10), point), 2000),
-        (lambda n: bare(one_point, point, LEVELS * n), 2000),
-        (sweeps(tempering(gaussian, 10, vectorized=True), point, chains=4), 4000),
-        (lambda n: bare(gaussian, rows, n), 4000),
-    )
-    print(f"one-point function: {(ours - loop) / LEVELS:.0f} ns a step above a bare loop")
-    print(f"vectorized function: {(batched - batched_loop) / 64:.0f} ns a step above a bare loop")
+    ours = sweeps(tempering(one_point, 10), point)
+    extra = excess(ours, lambda n: bare(one_point, point, LEVELS * n), 1500)
+    print(f"one-point function: {1e9 * extra / LEVELS:.0f} ns a step above a bare loop")
+    ours = sweeps(tempering(gaussian, 10, vectorized=True), point, chains=4)
+    extra = excess(ours, lambda n: bare(gaussian, rows, n), 4000)
+    print(f"vectorized function: {1e9 * extra / 64:.0f} ns a step above a bare loop")
 
 
 def threads():

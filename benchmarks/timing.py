@@ -35,6 +35,15 @@ def marginal(*runs, repeats=30):
     return (times[::2] - times[1::2]) / [n - max(1, n // 10) for _, n in runs]
 
 
+def excess(run, base, n, repeats=100):
+    """Seconds by which a unit of work outlasts the base's, as the median over turns.
+
+    A difference of two least times would be swamped by one lucky turn.
+    """
+    turns = [marginal((run, n), (base, n), repeats=1) for _ in range(repeats)]
+    return np.median([ours - theirs for ours, theirs in turns])
+
+
 @functools.cache
 def floor():
     """floor.c, built with the flags in its header."""
