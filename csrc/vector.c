@@ -6,11 +6,10 @@
 
 #if defined(__GNUC__) && !defined(__clang__)
 /* Without this, GCC unrolls the lanes and then vectorises the wrong loop. */
-#define EACH_OF(i, n) _Pragma("GCC unroll 1") for (int i = 0; i < n; i++)
+#define EACH_LANE(i) _Pragma("GCC unroll 1") for (int i = 0; i < MH_LANES; i++)
 #else
-#define EACH_OF(i, n) for (int i = 0; i < n; i++)
+#define EACH_LANE(i) for (int i = 0; i < MH_LANES; i++)
 #endif
-#define EACH_LANE(i) EACH_OF(i, MH_LANES)
 
 #define NAMED(name) portable_##name
 #define TARGET
@@ -26,7 +25,12 @@
 #include "vector_loops.h"
 
 #define NAMED(name) avx512_##name
-#define TARGET __attribute__((target("avx2,fma,avx512f,avx512vl")))
+/* 512-bit registers lower the clock of some processors, which slows the user's density too. */
+#ifdef __clang__
+#define TARGET __attribute__((target("avx2,fma,avx512f,avx512vl,tune=skylake-avx512")))
+#else
+#define TARGET __attribute__((target("avx2,fma,avx512f,avx512vl,prefer-vector-width=256")))
+#endif
 #define LABEL "avx512"
 #include "vector_loops.h"
 #endif

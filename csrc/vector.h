@@ -7,25 +7,22 @@
 /* Points are padded with zeros to a multiple of this many coordinates. */
 #define MH_LANES 8
 
-/* The step y = x + scale * width * (factor z), z standard normal. The factor is lower triangular
-   and packed: for each block of MH_LANES rows, its columns in turn, up to the block's last row.
-   A null factor is the identity. */
-typedef struct {
-    mh_stream *stream;
-    const float *factor;
-    const double *width;
-    double scale;
-    const double *x;
-    double *y;
-} mh_walk;
+/* A random walk's steps are made this many at a time, so that its factor is read once for all. */
+#define MH_AHEAD 8
 
 typedef struct {
     const char *name;
-    /* Two single-precision normal variates from each of n words, rounded up to 2 * MH_LANES. */
+    /* Two single-precision normal variates from each of n words, rounded up to MH_LANES. */
     void (*normals)(int n, const uint64_t *words, float *z);
-    /* n steps, whose variates fill the lanes together. The scratch holds finite values:
-       n * (dim + 1) / 2 + 2 * MH_LANES words, and twice as many variates. */
-    void (*walks)(int dim, int n, const mh_walk *walks, uint64_t *words, float *z);
+    /* MH_AHEAD padded steps, each the factor times standard normals. The factor is lower
+       triangular and packed: for each block of MH_LANES rows, its columns in turn, up to the
+       block's last row. A null factor is the identity. The scratch z holds MH_AHEAD padded
+       points, and words half as many values. */
+    void (*steps)(int dim, const float *factor, mh_stream *stream, uint64_t *words, float *z,
+                  float *steps);
+    /* y = x + scale * width * step */
+    void (*advance)(int padded, const double *x, double scale, const double *width,
+                    const float *step, double *y);
     /* Whether lower <= x <= upper in all `padded` coordinates. False for NaN. */
     int (*inside)(int padded, const double *x, const double *lower, const double *upper);
     /* |matrix v|^2 for a lower triangular matrix, packed like the factor above. */
@@ -57,6 +54,12 @@ static inline long mh_packed_size(int dim) {
 
 /* Below this many coordinates, padding costs more than wide registers save. */
 #define MH_FEW 4
+
+static inline void mh_advance(int dim, const double *x, double scale, const double *width,
+                              const float *step, double *y) {
+    if (dim > MH_FEW) mh_vector.advance(mh_padded(dim), x, scale, width, step, y);
+    else for (int i = 0; i < dim; i++) y[i] = x[i] + scale * width[i] * step[i];
+}
 
 static inline int mh_inside(int dim, const double *x, const double *lower, const double *upper) {
     if (dim > MH_FEW) return mh_vector.inside(mh_padded(dim), x, lower, upper);

@@ -2,42 +2,41 @@
    accumulator for each lane, so that they vectorise with no reassociation. */
 
 TARGET static inline void NAMED(normals)(int n, const uint64_t *restrict words, float *restrict z) {
-    for (int first = 0; first < n; first += 2 * MH_LANES)
-        EACH_OF(i, 2 * MH_LANES) lane_normal_pair(words[first + i], z + 2 * (first + i));
+    for (int first = 0; first < n; first += MH_LANES)
+        EACH_LANE(i) lane_normal_pair(words[first + i], z + 2 * (first + i));
 }
 
-TARGET static inline void NAMED(walk)(int dim, const float *restrict factor,
-                                      const double *restrict width, double scale,
-                                      const double *restrict x, double *restrict y,
-                                      const float *restrict z) {
+TARGET static void NAMED(steps)(int dim, const float *restrict factor, mh_stream *stream,
+                                uint64_t *restrict words, float *restrict z, float *restrict steps) {
+    int padded = mh_padded(dim), even = dim + dim % 2, n = even / 2 * MH_AHEAD;
+    mh_stream own = *stream;
+    for (int i = 0; i < n; i++) words[i] = mh_bits(&own);
+    *stream = own;
+    NAMED(normals)(n, words, z);
     if (!factor) {
-        for (int i = 0; i < dim; i++) y[i] = x[i] + scale * width[i] * z[i];
+        for (int k = 0; k < MH_AHEAD; k++)
+            for (int i = 0; i < dim; i++) steps[k * padded + i] = z[k * even + i];
         return;
     }
     for (int row = 0; row < dim; row += MH_LANES) {
-        float sum[4][MH_LANES] = {{0}};
+        float sum[MH_AHEAD][MH_LANES] = {{0}};
         int columns = row + MH_LANES < dim ? row + MH_LANES : dim;
-        for (int j = 0; j < columns; j += 4)
-            for (int u = 0; u < 4; u++)
-                EACH_LANE(i) sum[u][i] += factor[(j + u) * MH_LANES + i] * z[j + u];
-        EACH_LANE(i) {
-            float step = (sum[0][i] + sum[1][i]) + (sum[2][i] + sum[3][i]);
-            y[row + i] = x[row + i] + scale * width[row + i] * step;
-        }
+        /* Both variates of a word go to one step, so that each step alone is exactly symmetric. */
+        for (int j = 0; j < columns; j += 2)
+            for (int k = 0; k < MH_AHEAD; k++) EACH_LANE(i) {
+                sum[k][i] += factor[j * MH_LANES + i] * z[j * MH_AHEAD + 2 * k];
+                sum[k][i] += factor[(j + 1) * MH_LANES + i] * z[j * MH_AHEAD + 2 * k + 1];
+            }
+        for (int k = 0; k < MH_AHEAD; k++) EACH_LANE(i) steps[k * padded + row + i] = sum[k][i];
         factor += (row + MH_LANES) * MH_LANES;
     }
 }
 
-TARGET static void NAMED(walks)(int dim, int n, const mh_walk *walks, uint64_t *words, float *z) {
-    int pairs = (dim + 1) / 2;
-    for (int k = 0; k < n; k++) {
-        mh_stream stream = *walks[k].stream;
-        for (int i = 0; i < pairs; i++) words[k * pairs + i] = mh_bits(&stream);
-        *walks[k].stream = stream;
-    }
-    NAMED(normals)(n * pairs, words, z);
-    for (const mh_walk *w = walks; w < walks + n; w++, z += 2 * pairs)
-        NAMED(walk)(dim, w->factor, w->width, w->scale, w->x, w->y, z);
+TARGET static void NAMED(advance)(int padded, const double *restrict x, double scale,
+                                  const double *restrict width, const float *restrict step,
+                                  double *restrict y) {
+    for (int first = 0; first < padded; first += MH_LANES)
+        EACH_LANE(i) y[first + i] = x[first + i] + scale * width[first + i] * step[first + i];
 }
 
 TARGET static int NAMED(inside)(int padded, const double *x, const double *lower, const double *upper) {
@@ -122,8 +121,8 @@ TARGET static double NAMED(log_sum)(int k, const double *restrict shapes,
 }
 
 static const mh_vector_loops NAMED(loops) = {
-    LABEL, NAMED(normals), NAMED(walks), NAMED(inside), NAMED(packed_norm), NAMED(nearest),
-    NAMED(lane_distances), NAMED(log_sum)};
+    LABEL, NAMED(normals), NAMED(steps), NAMED(advance), NAMED(inside), NAMED(packed_norm),
+    NAMED(nearest), NAMED(lane_distances), NAMED(log_sum)};
 
 #undef NAMED
 #undef TARGET

@@ -9,12 +9,12 @@ from .arrays cimport address, doubles
 from .density cimport Density
 from .hooks cimport Hooks
 from .mixtures cimport bind_mixture
-from .native cimport mh_packed_size, mh_padded, mh_thread
+from .native cimport MH_AHEAD, MH_LANES, mh_packed_size, mh_padded, mh_thread
 from .newton cimport find_anchors, probes_per_point
 from .paths cimport describe
 from .schemes cimport run_sweeps
-from .state cimport (CRANK_NICOLSON, KEPT_POINT, MIXTURE, N_MOVES, NEWTON, POINT, WALKS_AT_ONCE,
-                     Chain, Run, Slot, Worker, row_at)
+from .state cimport (CRANK_NICOLSON, KEPT_POINT, MIXTURE, N_MOVES, NEWTON, POINT, Chain, Run,
+                     Slot, Worker, row_at)
 
 import numpy as np
 
@@ -91,6 +91,9 @@ cdef class Engine:
         run.walk_factors = <float *>address(self.state.get("walk_factors"), "float32",
                                             run.n_levels * mh_packed_size(dim))
         run.walk_widths = self.array("walk_widths", run.n_levels * run.padded)
+        run.stock_size = MH_AHEAD * run.padded + MH_LANES
+        run.walk_stocks = <float *>address(self.state.get("walk_stocks"), "float32",
+                                           slots * run.stock_size)
         run.coordinate_sizes = self.array("coordinate_sizes", run.n_levels * dim * 2)
         run.online_means = self.array("online_means", slots * dim)
         run.online_factors = self.array("online_factors", slots * dim * dim)
@@ -159,8 +162,8 @@ cdef class Engine:
             worker.slots = <int *>self.scratch(2 * slots, "intc")
             worker.rows = <int *>self.scratch(2 * slots, "intc")
             worker.vectors = <double *>self.scratch(max(8, threads) * (run.padded + 8), "float64")
-            worker.words = <uint64_t *>self.scratch(WALKS_AT_ONCE * run.padded // 2 + 16, "uint64")
-            worker.noise = <float *>self.scratch(WALKS_AT_ONCE * run.padded + 32, "float32")
+            worker.words = <uint64_t *>self.scratch(MH_AHEAD * run.padded // 2, "uint64")
+            worker.noise = <float *>self.scratch(MH_AHEAD * run.padded, "float32")
             worker.pairs = <double *>self.scratch(run.n_levels * run.n_levels, "float64")
             if threads > 1:
                 worker.own_slots = <Slot *>self.scratch(run.n_levels * sizeof(Slot), "uint8")
@@ -260,6 +263,8 @@ cdef int64_t run_chain(const Run *shared, Worker worker, int c, int64_t sweep, i
     memcpy(run.slots, shared.slots + c * levels, levels * sizeof(Slot))
     memcpy(run.table, row_at(shared, c * rows), rows * run.stride * sizeof(double))
     shift_rows(run.slots, levels, &chain, -c * rows)
+    if run.walk_stocks != NULL:
+        run.walk_stocks += c * levels * run.stock_size
     if run.online_means != NULL:
         run.online_means += c * levels * dim
         run.online_factors += c * levels * dim * dim

@@ -5,14 +5,14 @@ from libc.string cimport memcpy
 
 from .density cimport Density
 from .hooks cimport custom_move
-from .native cimport (mh_component_step, mh_displacement, mh_distances, mh_exponential, mh_gamma,
-                      mh_index, mh_log_component, mh_lower_multiply, mh_mixture, mh_mixture_draw,
-                      mh_normal, mh_packed_size, mh_random_init, mh_rank_one_update, mh_uniform,
-                      mh_vector, mh_vector_init, mh_walk, mh_within_half_period)
+from .native cimport (MH_AHEAD, mh_advance, mh_component_step, mh_displacement, mh_distances,
+                      mh_exponential, mh_gamma, mh_index, mh_log_component, mh_lower_multiply,
+                      mh_mixture, mh_mixture_draw, mh_normal, mh_packed_size, mh_random_init,
+                      mh_rank_one_update, mh_uniform, mh_vector, mh_vector_init,
+                      mh_within_half_period)
 from .paths cimport admit_state, assigned_mode, evaluate_states, exclude, level_density
 from .state cimport (COORDINATE, CRANK_NICOLSON, CUSTOM, JUMP, LOG_MIXTURE, MIXTURE, MODE_DRAW,
-                     MODE_WALK, N_MOVES, ONLINE_WALK, POINT, WALK, WALKS_AT_ONCE, Slot,
-                     distances_of, row_at)
+                     MODE_WALK, N_MOVES, ONLINE_WALK, POINT, WALK, Slot, distances_of, row_at)
 
 mh_random_init()
 mh_vector_init()
@@ -25,6 +25,23 @@ cdef inline void add(int dim, const double *origin, const double *step, double *
     cdef int i
     for i in range(dim):
         y[i] = origin[i] + step[i]
+
+
+cdef inline void walk(Run *run, Worker *worker, Py_ssize_t index, int level, const double *x,
+                      double *y) noexcept nogil:
+    """Take the slot's next stocked step. The steps never depend on the state, so they can wait."""
+    cdef Slot *slot = run.slots + index
+    cdef float *steps = run.walk_stocks + index * run.stock_size
+    cdef float *count = steps + MH_AHEAD * run.padded
+    cdef const float *factor = run.walk_factors
+    cdef int used = <int>count[0] & (MH_AHEAD - 1)
+    if used == 0:
+        if factor != NULL:
+            factor += level * mh_packed_size(run.dim)
+        mh_vector.steps(run.dim, factor, &slot.stream, worker.words, worker.noise, steps)
+    count[0] = used + 1
+    mh_advance(run.dim, x, slot.scale[WALK], run.walk_widths + level * run.padded,
+               steps + used * run.padded, y)
 
 
 cdef void online_walk(Run *run, Slot *slot, const double *x, double *y) noexcept nogil:
@@ -112,15 +129,11 @@ cdef bint crank_nicolson(Run *run, Worker *worker, Slot *slot, double *row,
     return usable
 
 
-cdef inline int propose(Run *run, Worker *worker, Slot *slot, int level,
-                        mh_walk **waiting) noexcept nogil:
-    """Write a proposal into the slot's spare row. Returns 0 for a sure rejection, -1 on error.
-
-    A random walk only joins those that are waiting, to be made with them.
-    """
+cdef inline int propose(Run *run, Worker *worker, int index, int level) noexcept nogil:
+    """Write a proposal into the slot's spare row. Returns 0 for a sure rejection, -1 on error."""
+    cdef Slot *slot = run.slots + index
     cdef double *row = row_at(run, slot.row)
     cdef double *y = row_at(run, slot.spare) + POINT
-    cdef mh_walk *walk = waiting[0]
     cdef double u
     slot.move, slot.hastings = run.only_move, 0
     if slot.move < 0:
@@ -131,11 +144,7 @@ cdef inline int propose(Run *run, Worker *worker, Slot *slot, int level,
         slot.move, slot.hastings = JUMP, INFINITY
         return mh_mixture_draw(&run.modes, &slot.stream, y)
     if slot.move == WALK:
-        walk.stream, walk.scale, walk.x, walk.y = &slot.stream, slot.scale[WALK], row + POINT, y
-        walk.width, walk.factor = run.walk_widths + level * run.padded, run.walk_factors
-        if walk.factor != NULL:
-            walk.factor += level * mh_packed_size(run.dim)
-        waiting[0] += 1
+        walk(run, worker, index, level, row + POINT, y)
     elif slot.move == ONLINE_WALK:
         online_walk(run, slot, row + POINT, y)
     elif slot.move == COORDINATE:
@@ -210,27 +219,17 @@ cdef inline int accept(Run *run, Worker *worker, Slot *slot) noexcept nogil:
 
 cdef int move_slots(Run *run, Worker *worker, int n) noexcept nogil:
     """Move the n slots listed in worker.slots as pairs of (index, level)."""
-    cdef int i, first, last = 0, count = 0
-    cdef int[<int>WALKS_AT_ONCE] usable
-    cdef mh_walk[<int>WALKS_AT_ONCE] walks
-    cdef mh_walk *waiting
-    cdef Slot *slot
-    while last < n:
-        first, last, waiting = last, min(last + WALKS_AT_ONCE, n), walks
-        for i in range(first, last):
-            usable[i - first] = propose(run, worker, run.slots + worker.slots[2 * i],
-                                        worker.slots[2 * i + 1], &waiting)
-            if usable[i - first] < 0:
-                return -1
-        if waiting != walks:
-            mh_vector.walks(run.dim, waiting - walks, walks, worker.words, worker.noise)
-        for i in range(first, last):
-            slot = run.slots + worker.slots[2 * i]
-            if not usable[i - first]:
-                exclude(row_at(run, slot.spare))
-            elif admit_state(run, row_at(run, slot.spare)):
-                worker.rows[count] = slot.spare
-                count += 1
+    cdef int i, usable, spare, count = 0
+    for i in range(n):
+        usable = propose(run, worker, worker.slots[2 * i], worker.slots[2 * i + 1])
+        if usable < 0:
+            return -1
+        spare = run.slots[worker.slots[2 * i]].spare
+        if not usable:
+            exclude(row_at(run, spare))
+        elif admit_state(run, row_at(run, spare)):
+            worker.rows[count] = spare
+            count += 1
     if evaluate_states(run, worker, count) < 0:
         return -1
     for i in range(n):

@@ -15,22 +15,18 @@ cdef extern from "random.h" nogil:
     double mh_gamma(mh_stream *s, double shape)
 
 cdef extern from "vector.h" nogil:
-    ctypedef struct mh_walk:
-        mh_stream *stream
-        const float *factor
-        const double *width
-        double scale
-        const double *x
-        double *y
+    enum: MH_LANES, MH_AHEAD
     ctypedef struct mh_vector_loops:
         const char *name
         void (*normals)(int n, const uint64_t *words, float *z) noexcept nogil
-        void (*walks)(int dim, int n, const mh_walk *walks, uint64_t *words,
-                      float *z) noexcept nogil
+        void (*steps)(int dim, const float *factor, mh_stream *stream, uint64_t *words, float *z,
+                      float *steps) noexcept nogil
     mh_vector_loops mh_vector
     void mh_vector_init()
     int mh_padded(int n)
     long mh_packed_size(int dim)
+    void mh_advance(int dim, const double *x, double scale, const double *width,
+                    const float *step, double *y)
     bint mh_inside(int dim, const double *x, const double *lower, const double *upper)
 
 cdef extern from "linalg.h" nogil:

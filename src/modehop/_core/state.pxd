@@ -31,9 +31,6 @@ cdef enum:
 cdef enum:
     GAUSSIAN_MAP, LAPLACE_MAP, POLYNOMIAL_MAP
 
-cdef enum:
-    WALKS_AT_ONCE = 16
-
 # Where a replica has last been: a round trip is target, hottest, target.
 cdef enum:
     UNSEEN, FROM_TARGET, FROM_HOTTEST
@@ -141,6 +138,8 @@ cdef struct Run:
     const double *move_cumulative
     const float *walk_factors
     const double *walk_widths
+    float *walk_stocks  # for each slot: MH_AHEAD padded steps, then how many are used
+    int stock_size
     const double *coordinate_sizes
     double *online_means
     double *online_factors

@@ -132,6 +132,8 @@ class Population:
     @property
     def engine(self) -> Engine:
         if self._engine is None:
+            if "walk_widths" in self.state and "walk_stocks" not in self.state:
+                self.state["walk_stocks"] = layout.empty_stocks(self.slots.shape, self.dim)
             self._engine = Engine(self, self.evaluator.density)
         return self._engine
 
@@ -141,6 +143,8 @@ class Population:
             self.state[name] = value
             if value is None:
                 del self.state[name]
+        if "walk_widths" in entries or "slots" in entries:  # stocked steps have the old shapes
+            self.state.pop("walk_stocks", None)
         self._engine = None
 
     def confine(self, points: Array) -> None:

@@ -120,7 +120,7 @@ class TemperingJob(Job):
         betas = axes.ladder._first(evaluator.dim, 0.01 if hottest is None else hottest)
         check_fits(
             f"{chains:,} chains of {len(betas):,} levels",
-            chains * len(betas) * (2 * evaluator.dim + 60),
+            chains * len(betas) * (6 * evaluator.dim + 100),
             "Use fewer chains or levels.",
         )
         sources = self._sources(len(starts.values), len(betas))
