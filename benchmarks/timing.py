@@ -7,6 +7,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -31,7 +32,9 @@ def race(*runs, repeats=30):
 def marginal(*runs, repeats=30):
     """Seconds for each unit of work, without set-up: each run is (function of n, n)."""
     sized = [functools.partial(run, size) for run, n in runs for size in (n, max(1, n // 10))]
-    times = race(*sized, repeats=repeats)
+    # The closing checks cost up to 30 ms, and more when mixing is poor, so they would not cancel.
+    with mock.patch.object(modehop.Result, "warnings", ()):
+        times = race(*sized, repeats=repeats)
     return (times[::2] - times[1::2]) / [n - max(1, n // 10) for _, n in runs]
 
 
