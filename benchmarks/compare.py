@@ -84,7 +84,7 @@ def report(path, picture):
             "none"
             if np.isnan(errors[i, j])
             else f"{errors[i, j]:.3f}, {seconds[i, j]:.1f} s"
-            + f", {evaluations[i, j] / 1000:.0f}k" * (evaluations[i, j] < 0.95 * BUDGET)
+            + f", {evaluations[i, j] / 1000:.0f}k" * bool(evaluations[i, j] < 0.95 * BUDGET)
             + " †" * (chosen(sampler, name)[0]["status"] == "time-out")
             for j, sampler in enumerate(SAMPLERS)
         ]
