@@ -1,6 +1,6 @@
 """modehop and its peers on the gauntlet, one run at a time. peers.py says what to install.
 
-python compare.py run RUNS.jsonl [SAMPLER ...]     adds runs to a file
+python compare.py run RUNS.jsonl [SAMPLER ...]     adds the runs that the file lacks
 python compare.py report RUNS.jsonl PLOT.png       prints the tables and draws the plot
 """
 
@@ -25,7 +25,7 @@ SAMPLERS = {
     "eryn": ("eryn.ensemble", 1, 60),
     "reddemcee": ("reddemcee", 1, 60),
     "dynesty_rwalk": ("dynesty", 1, 40),
-    "nautilus_light": ("nautilus", 1, 900),
+    "nautilus_light": ("nautilus", 1, 360),
 }
 
 
@@ -38,17 +38,23 @@ def score(sampler, name, seed):
     return {**found, "evidence_error": found["stepping_stone_error"] or found["evidence_error"]}
 
 
+def runs_of(path, sampler, name):
+    runs = map(json.loads, Path(path).read_text().splitlines())
+    return [run for run in runs if (run["sampler"], run["case"]) == (sampler, name)]
+
+
 def run(path, *samplers):
+    Path(path).touch()
     samplers = samplers or list(SAMPLERS)
     for module in ["arviz_stats.base", *(SAMPLERS[sampler][0] for sampler in samplers)]:
         importlib.import_module(module)
     for name in gauntlet.CASES:
         for sampler in samplers:
-            for seed in range(SAMPLERS[sampler][1]):
+            for seed in range(len(runs_of(path, sampler, name)), SAMPLERS[sampler][1]):
                 with multiprocessing.get_context("fork").Pool(1) as pool:
                     try:
                         found = pool.apply_async(score, (sampler, name, seed)).get(
-                            SAMPLERS[sampler][2] + 15
+                            SAMPLERS[sampler][2] + 40
                         )
                     except Exception as error:
                         found = {"status": f"no answer: {error!r}"}
@@ -62,13 +68,8 @@ def run(path, *samplers):
 def report(path, picture):
     from matplotlib import pyplot
 
-    runs = [json.loads(line) for line in Path(path).read_text().splitlines()]
-
-    def chosen(sampler, name):
-        return [run for run in runs if (run["sampler"], run["case"]) == (sampler, name)]
-
     def median(field, sampler, name):
-        return np.median([run.get(field, np.nan) for run in chosen(sampler, name)] or np.nan)
+        return np.median([run.get(field, np.nan) for run in runs_of(path, sampler, name)] or np.nan)
 
     def medians(field):
         return np.array([
@@ -85,7 +86,7 @@ def report(path, picture):
             if np.isnan(errors[i, j])
             else f"{errors[i, j]:.3f}, {seconds[i, j]:.1f} s"
             + f", {evaluations[i, j] / 1000:.0f}k" * bool(evaluations[i, j] < 0.95 * BUDGET)
-            + " †" * (chosen(sampler, name)[0]["status"] == "time-out")
+            + " †" * (runs_of(path, sampler, name)[0]["status"] == "time-out")
             for j, sampler in enumerate(SAMPLERS)
         ]
         print(f"| {name} |", " | ".join(cells), "|")
