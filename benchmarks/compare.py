@@ -84,7 +84,7 @@ def report(path, picture):
         cells = [
             "none"
             if np.isnan(errors[i, j])
-            else f"{errors[i, j]:.3f}, {seconds[i, j]:.1f} s"
+            else f"{errors[i, j]:.3f}, {seconds[i, j]:.{int(seconds[i, j] < 10)}f} s"
             + f", {evaluations[i, j] / 1000:.0f}k" * bool(evaluations[i, j] < 0.95 * BUDGET)
             + " †" * (runs_of(path, sampler, name)[0]["status"] == "time-out")
             for j, sampler in enumerate(SAMPLERS)
@@ -97,6 +97,8 @@ def report(path, picture):
         for label, marker, cost, error in zip(labels, "osD^vP", costs.T, errors.T, strict=True):
             axes.loglog(cost, np.maximum(error, 2e-4), marker, label=label, alpha=0.7)
         axes.set(xlabel=unit)
+    panels[0].xaxis.set_minor_formatter("")
+    panels[0].set_xticks([3e4, 1e5, 3e5], ["30,000", "100,000", "300,000"])
     panels[0].set(ylabel="weight error (one point for each case)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     figure.savefig(picture, dpi=90)
