@@ -9,6 +9,7 @@ import json
 import multiprocessing
 import os
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -38,19 +39,23 @@ def score(sampler, name, seed):
     return {**found, "evidence_error": found["stepping_stone_error"] or found["evidence_error"]}
 
 
-def runs_of(path, sampler, name):
-    runs = map(json.loads, Path(path).read_text().splitlines())
-    return [run for run in runs if (run["sampler"], run["case"]) == (sampler, name)]
+def read_runs(path):
+    """Maps (sampler, case) to its runs."""
+    runs = defaultdict(list)
+    for run in map(json.loads, Path(path).read_text().splitlines()):
+        runs[run["sampler"], run["case"]].append(run)
+    return runs
 
 
 def run(path, *samplers):
     Path(path).touch()
+    done = read_runs(path)
     samplers = samplers or list(SAMPLERS)
     for module in ["arviz_stats.base", *(SAMPLERS[sampler][0] for sampler in samplers)]:
         importlib.import_module(module)
     for name in gauntlet.CASES:
         for sampler in samplers:
-            for seed in range(len(runs_of(path, sampler, name)), SAMPLERS[sampler][1]):
+            for seed in range(len(done[sampler, name]), SAMPLERS[sampler][1]):
                 with multiprocessing.get_context("fork").Pool(1) as pool:
                     try:
                         found = pool.apply_async(score, (sampler, name, seed)).get(
@@ -68,8 +73,10 @@ def run(path, *samplers):
 def report(path, picture):
     from matplotlib import pyplot
 
+    runs = read_runs(path)
+
     def median(field, sampler, name):
-        return np.median([run.get(field, np.nan) for run in runs_of(path, sampler, name)] or np.nan)
+        return np.median([run.get(field, np.nan) for run in runs[sampler, name]] or np.nan)
 
     def medians(field):
         return np.array([
@@ -86,7 +93,7 @@ def report(path, picture):
             if np.isnan(errors[i, j])
             else f"{errors[i, j]:.3f}, {seconds[i, j]:.{int(seconds[i, j] < 10)}f} s"
             + f", {evaluations[i, j] / 1000:.0f}k" * bool(evaluations[i, j] < 0.95 * BUDGET)
-            + " †" * (runs_of(path, sampler, name)[0]["status"] == "time-out")
+            + " †" * (runs[sampler, name][0]["status"] == "time-out")
             for j, sampler in enumerate(SAMPLERS)
         ]
         print(f"| {name} |", " | ".join(cells), "|")
