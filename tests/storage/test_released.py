@@ -15,7 +15,7 @@ pytestmark = pytest.mark.parametrize("method", METHODS)
 @pytest.fixture(scope="module", params=[1, 2])
 def saved(request):
     with np.load(Path(__file__).parents[1] / f"data/format{request.param}.npz") as arrays:
-        return dict(arrays)
+        return dict(arrays, format=request.param)
 
 
 def unpacked(saved, name, folder):
@@ -40,7 +40,9 @@ def test_a_checkpoint_resumes(saved, tmp_path, method, kind, kept):
     old = modehop.load(path)
     assert old.draws.shape[1] == kept
     resumed = run(method, path, draws=3 * DRAWS)
-    assert resumed.draws.shape == (2, 3 * DRAWS, 2) and resumed.n_evals >= old.n_evals
+    assert resumed.draws.shape == (2, 3 * DRAWS, 2)
+    paid_ahead = (saved["format"], method, kind) == (2, "sample", "drawing")
+    assert resumed.n_evals == old.n_evals if paid_ahead else resumed.n_evals > old.n_evals
     np.testing.assert_allclose(resumed.log_prob, two_modes(resumed.draws))
     if kept:
         earlier = resumed.stats.get("earlier_draws", resumed.draws)

@@ -6,12 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._checks import Array
-from .._engine.mixture import Mixture
-from .._engine.peaks import Peaks
 from .._explore.learner import Learner
 from .._explore.survey import Survey
-from .._geometry import normalised
 from .._peaks.peak_list import MOST_PEAKS
 from . import settings
 from .trend import Trend
@@ -28,16 +24,11 @@ def enough_search(dim: int) -> int:
     return 1200 * (dim + 2)
 
 
-def _laplace_shares(peaks: Peaks) -> Array:
-    laplace = Mixture.laplace(peaks.points, peaks.heights, peaks.factors, 0 * peaks.points[0])
-    return normalised(laplace.log_weights)
-
-
 def _lonely_weight(survey: Survey) -> float:
     """By Good and Turing, about the weight of the peaks that no climb has reached."""
     peaks = survey.peaks
     assert peaks is not None
-    shares = np.bincount(peaks.groups, _laplace_shares(peaks))
+    shares = np.bincount(peaks.groups, peaks.shares)
     lonely = (np.bincount(peaks.groups, peaks.hits) <= 1) & (shares > 1e-3)
     return float(shares[lonely].sum()) if lonely.sum() > 1 else 0
 
@@ -50,7 +41,7 @@ def wants_more_climbs(survey: Survey) -> bool:
     """Where there are several modes, there may be one that draws few of the climbs."""
     peaks = survey.peaks
     assert peaks is not None
-    count = np.count_nonzero(_laplace_shares(peaks)[peaks.flat == 0] > settings.WEIGHTY)
+    count = np.count_nonzero(peaks.shares[peaks.flat == 0] > settings.WEIGHTY)
     distinct = count / len(survey.group)
     return bool(distinct > 1 and not survey.predictable and peaks.climbs < CLIMBS_A_MODE * distinct)
 
@@ -102,7 +93,7 @@ def unconfirmed(efficiency: float, searches: int) -> Iterator[str]:
 def lumping(survey: Survey, learner: Learner, n_modes: int) -> Iterator[str]:
     """A lattice of modes is drawn from the marginals, which have no list of them."""
     assert survey.peaks is not None
-    count = np.count_nonzero(_laplace_shares(survey.peaks)[survey.peaks.flat == 0] > EMPTY)
+    count = np.count_nonzero(survey.peaks.shares[survey.peaks.flat == 0] > EMPTY)
     if learner.marginal_share > 0.25 and count > 2 * n_modes + 10:
         yield (
             "There are more peaks than can be listed, so each entry of result.modes includes "

@@ -147,10 +147,10 @@ class AutoJob(Job[AutoState]):
     def default_draws(self, kept: int, result: Callable[[], Result]) -> int:
         state, spent = self.state, self.evaluator.spent
         assert state.chain is not None
+        proposals = self.options.chains * self.options.thin * state.chain.stride  # for each draw
         if state.chain.proposed and self._left(state.chain.cost) < 0:
             # Points far off a sheet cost more than planned. What is paid for is still drawn.
-            each = self.options.chains * self.options.thin * state.chain.stride
-            state.goal = min(state.goal, max(state.chain.proposed // each, kept))
+            state.goal = min(state.goal, max(state.chain.proposed // proposals, kept))
         elif kept >= state.goal and self._imprecise(result()):
             drawing = max(spent - state.frozen_at, 1)
             # Draws that cost as much as all of warm-up are better spent on another fit.
@@ -160,8 +160,7 @@ class AutoJob(Job[AutoState]):
                 and state.rounds is not None
                 and state.chain.effective < settings.WANTED_ESS / 2
             )
-            each = self.options.chains * self.options.thin * state.chain.stride * state.chain.cost
-            more = min(kept // 2, self._left(state.chain.cost) // each)
+            more = min(kept // 2, self._left(state.chain.cost) // (proposals * state.chain.cost))
             state.goal = kept + (0 if self._gave_up or more < kept // 20 else more)
         return state.goal
 

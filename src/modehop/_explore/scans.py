@@ -6,6 +6,8 @@ prior. Each find is a better point to scan from, so several needles are found on
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._checks import Array, Indices
@@ -19,16 +21,22 @@ from .origin import Origin
 from .survey import Survey
 from .walkers import joined
 
+
+class _Scan(NamedTuple):
+    span: float  # of the prior, on each side of the point
+    apart: float  # likewise, between the starts of two climbs
+    share: float  # of the points
+
+
 TRIAL_POINTS = 96  # along each coordinate, which tell a rugged one from a smooth one
 RUGGED = 5  # local maxima among them
 PROMINENT = 0.1  # in log density; less may be rounding
 PASSES = 3  # that the budget is shared between
 SCAN_SHARE = 0.5  # of a pass, the rest being for its climbs
 CLIMBS_AN_AXIS = 3
-APART = 0.01  # of the prior, between the starts of two climbs
+APART = 0.01  # nearer starts would mostly climb the same needle
 # A needle may be a side lobe of a higher one, so the stretch that `APART` skips has its own scan.
-SCANS = (1.0, 0.75), (APART, 0.25)  # each one's span, and its share of the points
-LOBES_APART = 0.15  # of that stretch
+SCANS = _Scan(span=1.0, apart=APART, share=0.75), _Scan(span=APART, apart=0.15 * APART, share=0.25)
 
 
 def _along(origin: Origin, point: Array, axis: int, places: Array) -> Array:
@@ -58,23 +66,22 @@ def _best_along(
     origin: Origin,
     point: Array,
     axis: int,
-    span: float,
+    scan: _Scan,
     n: int,
     rng: np.random.Generator,
 ) -> States:
-    """Within this share of the prior on each side. Angles are drawn afresh, as phases are lost."""
-    edges = origin.marginals.edges[axis]
+    """The best of its share of n points. Angles are drawn afresh, as phases are lost."""
+    edges, n = origin.marginals.edges[axis], max(int(scan.share * n), 1)
     taken = np.interp(point[axis], edges, np.linspace(0, 1, len(edges)))
-    low, high = max(taken - span, 0), min(taken + span, 1)
+    low, high = max(taken - scan.span, 0), min(taken + scan.span, 1)
     places, angles = low + (high - low) * _evenly(n, rng), evaluator.period > 0
     points = _along(origin, point, axis, places)
     fresh = angles & (rng.random(points.shape) < 1 / max(int(angles.sum()), 2))
     fresh[:, axis] = False
     states = States(*evaluator.parts(np.where(fresh, origin.marginals.draw(n, rng), points)))
     heights, rows = states.totals, []
-    apart = APART if span == 1 else LOBES_APART * span
     for _ in range(CLIMBS_AN_AXIS):
-        heights[abs(places - taken) < apart] = -np.inf
+        heights[abs(places - taken) < scan.apart] = -np.inf
         rows.append(int(heights.argmax()))
         taken = places[rows[-1]]
     return states.select(np.array(rows))
@@ -104,9 +111,9 @@ def explore(evaluator: Evaluator, survey: Survey, rng: np.random.Generator) -> L
         n = min(int(SCAN_SHARE * share), evaluator.remaining) // len(axes)
         starts = joined(
             *(
-                _best_along(evaluator, origin, point, axis, span, max(int(part * n), 1), rng)
+                _best_along(evaluator, origin, point, axis, scan, n, rng)
                 for axis in axes
-                for span, part in SCANS
+                for scan in SCANS
             )
         )
         starts = starts.select(np.argsort(-starts.totals)[: 2 * CLIMBS_AN_AXIS])

@@ -58,23 +58,15 @@ class Transport:
             self.shears or source.shears or (self.unfolding.knees != source.unfolding.knees).any()
         ):
             return mixture
-        (size, dim), (lower, upper) = mixture.centres.shape, self.unfolding.walls
+        size, dim = mixture.centres.shape
         steps = np.concatenate([np.zeros((size, 1, dim)), 0.1 * mixture.factors.swapaxes(1, 2)], 1)
         places = source.back((mixture.centres[:, None] + steps).reshape(-1, dim))
         places = places.reshape(steps.shape)
         # A centre on a wall has no image, and its mass lies about a width from there.
         gaps = displacement(places, places[:, :1], self.period)
-        margins = np.minimum(5 * np.hypot.reduce(gaps, axis=1), (upper - lower) / 3)
-        margins *= (self.unfolding.knees != source.unfolding.knees).any(axis=0)
-        places = (
-            np.clip(
-                places[:, 0],
-                *np.where(
-                    margins > 0, [lower + margins, upper - margins], [[[-np.inf]], [[np.inf]]]
-                ),
-            )[:, None]
-            + gaps
-        )
+        changed = np.tile((self.unfolding.knees != source.unfolding.knees).any(axis=0), (2, 1))
+        inner = self.unfolding.off_walls(places[:, 0], 5 * np.hypot.reduce(gaps, axis=1), changed)
+        places = inner[:, None] + gaps
         images = self.forward(places.reshape(-1, dim))[0].reshape(steps.shape)
         roots = 10 * displacement(images[:, 1:], images[:, :1], self.period).swapaxes(1, 2)
         centres = np.nan_to_num(images[:, 0])

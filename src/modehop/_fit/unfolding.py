@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Mask
 from .cells import Sample, conditional_log_widths
 
 KNEE_QUANTILES = (0.15, 0.5, 1.0)  # of the distance to a wall: a tail, half, or all of the mass
@@ -51,12 +51,12 @@ class Unfolding:
             out[rows, i] = wall + knee * np.exp(depths[rows])
         return out
 
-    def off_walls(self, points: Array, margins: Array) -> Array:
-        """Points moved this far from each wall that has a knee, and so lies at infinity."""
-        lower, upper = self.walls
+    def off_walls(self, points: Array, margins: Array, which: Mask | None = None) -> Array:
+        """Points moved this far from some walls: by default, those that a knee puts at infinity."""
+        (lower, upper), which = self.walls, self.knees > 0 if which is None else which
         margins = np.minimum(margins, (upper - lower) / 3)
-        low = np.where(self.knees[0] > 0, lower + margins, -np.inf)
-        return np.clip(points, low, np.where(self.knees[1] > 0, upper - margins, np.inf))
+        low = np.where(which[0], lower + margins, -np.inf)
+        return np.clip(points, low, np.where(which[1], upper - margins, np.inf))
 
     @cached_property
     def _bends(self) -> list[tuple[int, float, float]]:

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import Array, Indices
 from .._engine.mixture import Mixture
 from .._engine.peaks import Peaks
-from .._geometry import displacement, invert_factors, normalised, row_norms, usable_factors, wrapped
+from .._geometry import displacement, invert_factors, row_norms, usable_factors, wrapped
 from .._model.evaluator import Evaluator
 from .climb import Climbs, climb
 from .compass import compass
@@ -61,8 +61,7 @@ class PeakList:
 
     @property
     def shares(self) -> Array:
-        """Each peak's share of the mass, by Laplace's approximation."""
-        return normalised(self.laplace.log_weights)
+        return self.saved().shares
 
     def _absorber(self, starts: Array) -> Callable[[Indices, Array, Array], Indices] | None:
         """Names the known peak that a climb has all but reached, or -1.
