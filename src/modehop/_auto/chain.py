@@ -13,6 +13,7 @@ from .._checks import Array, Indices, State
 from .._core import mixtures
 from .._engine.mixture import log_sum
 from .._engine.states import States
+from .._explore.learner import FREAK
 from .._explore.sheet import Sheet
 from .._explore.walkers import joined
 from .._fit.reference import Reference
@@ -21,7 +22,6 @@ from .._results.draws import object_column
 
 BLOCK = 1024  # proposals in a batch, which fills a large pool
 TOP_WEIGHTS = 512
-FREAK = 12.0  # times the usual weight, over the squared acceptance: beyond any fair fit's weights
 
 
 @dataclass
@@ -66,6 +66,13 @@ class Chain:
         """Of the mass, in freak weights. About as much again may lie beyond the last seen."""
         shares = np.exp(self.top_weights - self.log_sums[0])
         return float(shares[shares * self.accepted**2 > FREAK * self.proposed].sum())
+
+    @property
+    def tail_index(self) -> float:
+        """The Pareto shape (Hill 1975) of as many top weights as Vehtari et al. (2024) take."""
+        top = self.top_weights[-1 - int(min(self.proposed / 5, 3 * self.proposed**0.5)) :]
+        top = top[np.isfinite(top)]
+        return float(np.mean(top[1:] - top[0])) if len(top) > 1 else np.inf
 
     def _proposals(
         self, evaluator: Evaluator, count: int, rng: np.random.Generator

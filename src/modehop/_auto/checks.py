@@ -16,6 +16,7 @@ LEAST_CLIMBS = 50  # which miss a mode that draws a tenth of them once in 200 ru
 CLIMBS_A_MODE = 20  # which miss one that draws a fifth of its share of them once in fifty runs
 LONELY_WEIGHT = 0.1  # in peaks that one climb each has reached, beyond which others are likely
 EMPTY = 1e-7  # the share of the mass below which no run would draw from a peak
+ENDLESS_VARIANCE = 0.5  # the Pareto shape of weights from which their variance is infinite
 AGAIN = "Raise max_evals (a checkpoint then goes on), tighten the prior, or add starts to x0."
 
 
@@ -82,8 +83,9 @@ def warnings(
         )
 
 
-def unconfirmed(efficiency: float, searches: int) -> Iterator[str]:
-    if searches < 2 and efficiency < settings.TRUSTED / 3:
+def unconfirmed(efficiency: float, tail_index: float, searches: int, passed: bool) -> Iterator[str]:
+    inefficient = searches < 2 and efficiency < settings.TRUSTED / 3
+    if inefficient or (not passed and tail_index > ENDLESS_VARIANCE):
         yield (
             "The density is hard to fit, and there was no budget for a second search to confirm "
             f"the first. {AGAIN}"

@@ -28,6 +28,7 @@ EXPLORING = "explore"
 FOUND_STARTS = 8  # drawn when there is no x0
 LEAST_EFFECTIVE = 300  # proposals, with fewer of which one heavy weight can decide the answer
 MOST_UNREACHED = 0.05  # of the mass; a weight could be off by as much
+HEAVIEST_TAIL = 0.7  # the Pareto shape beyond which errors mislead (Vehtari et al. 2024)
 UNLUCKY = 3  # draws expected in a region, which then goes unseen in one run of twenty
 REOPENING = 2  # times the old budget, with which a checkpoint that warned gets more rounds
 
@@ -144,22 +145,28 @@ class AutoJob(Job[AutoState]):
             or (chain.effective and chain.noise > settings.WANTED_EVIDENCE_ERROR)
         )
 
+    def _another_round_is_cheaper(self) -> bool:
+        """Than the draws that would make up for a poor fit, or water down a freak weight."""
+        state, chain, rounds = self.state, self.state.chain, self.state.rounds
+        if rounds is None or chain is None:
+            return False
+        drawing, left = max(self.evaluator.spent - state.frozen_at, 1), self._left(chain.cost)
+        poor = drawing > state.frozen_at / 2 and chain.effective < settings.WANTED_ESS / 2
+        watering = drawing * (
+            chain.freak_share / max(1 - chain.freak_share, 1e-9) / MOST_UNREACHED - 1
+        )
+        spoilt = watering > min(left, state.frozen_at / 2)
+        return ((poor and left > 2 * drawing) or spoilt) and rounds.affords_another(self.evaluator)
+
     def default_draws(self, kept: int, result: Callable[[], Result]) -> int:
-        state, spent = self.state, self.evaluator.spent
+        state = self.state
         assert state.chain is not None
         proposals = self.options.chains * self.options.thin * state.chain.stride  # for each draw
         if state.chain.proposed and self._left(state.chain.cost) < 0:
             # Points far off a sheet cost more than planned. What is paid for is still drawn.
             state.goal = min(state.goal, max(state.chain.proposed // proposals, kept))
         elif kept >= state.goal and self._imprecise(result()):
-            drawing = max(spent - state.frozen_at, 1)
-            # Draws that cost as much as all of warm-up are better spent on another fit.
-            self._gave_up = (
-                drawing > state.frozen_at / 2
-                and state.budget - spent > 2 * drawing
-                and state.rounds is not None
-                and state.chain.effective < settings.WANTED_ESS / 2
-            )
+            self._gave_up = self._another_round_is_cheaper()
             more = min(kept // 2, self._left(state.chain.cost) // (proposals * state.chain.cost))
             state.goal = kept + (0 if self._gave_up or more < kept // 20 else more)
         return state.goal
@@ -214,9 +221,16 @@ class AutoJob(Job[AutoState]):
                 "where the fit has almost none, in a tail or in modes that it lacks. "
                 + checks.AGAIN
             )
+        elif chain.tail_index > HEAVIEST_TAIL:
+            yield (
+                f"The importance weights are heavy-tailed (Pareto shape {chain.tail_index:.2f}), "
+                "so much mass may lie where the fit has almost none. " + checks.AGAIN
+            )
         elif rounds := self.state.rounds:
             searches = max(rounds.populations, len(rounds.evidences))
-            yield from checks.unconfirmed(chain.effective / chain.proposed, searches)
+            yield from checks.unconfirmed(
+                chain.effective / chain.proposed, chain.tail_index, searches, rounds.passed
+            )
 
     def report(self) -> Report:
         state, chain, rounds = self.state, self.state.chain, self.state.rounds

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._checks import Array
+from .._engine.mixture import log_sum
 from .._engine.states import States
 from .._explore import climbs, population, scans, stiffness, symmetries
 from .._explore.gathering import gather
-from .._explore.learner import FAIR, MOST_WALKERS, Learner
+from .._explore.learner import FAIR, MOST_WALKERS, NEW_SHARE, Learner
 from .._explore.origin import Origin
 from .._explore.refitting import choose_walkers, refit, seen_by
 from .._explore.sheet import Sheet
@@ -44,17 +46,17 @@ class Rounds:
     populations: int = 0
     population_evidence: float | None = None  # the last one's own
     sheet: Sheet | None = None  # if there is one, the learner works in its coordinates
-    sought_sheet: bool = False  # in this round
+    sought_sheet: bool = False  # by a population, in this round
     began_at: int = -1  # the evaluations spent before this round
 
     def step(self, evaluator: Evaluator, rng: np.random.Generator) -> bool:
         """Do the next thing. Returns False once it is time to freeze the reference."""
         if self.waiting:
             self.explore(evaluator, rng)
-        elif self.suspects_a_sheet(evaluator):
-            self.settle(evaluator, rng)
         elif self.wants_better_fit(evaluator):
             self.improve_fit(evaluator, rng)
+            if not self.waiting and self.suspects_a_sheet(evaluator):
+                self.settle(evaluator, rng)
         else:
             self.end_round()
             idle = evaluator.spent == self.began_at  # so the next would be, for ever
@@ -106,6 +108,9 @@ class Rounds:
         self.start_fits(size)
         return True
 
+    def affords_another(self, evaluator: Evaluator) -> bool:
+        return settings.EXPLORERS_SHARE * self.spare(evaluator) >= settings.CLIMBS * self.unit
+
     def start_fits(self, size: float) -> None:
         self.size, self.fits, self.trend, self.sought_sheet = size, 0, Trend(), False
         least = settings.FIRST_BATCH * self.unit * self.cost
@@ -149,8 +154,10 @@ class Rounds:
             more = int(settings.CLIMBS * self.unit)
             if 0 < more <= min(most - self.survey.searched, self.spare(evaluator)):
                 self.waiting = [("climbs", more), (name, budget), *self.waiting]
-        if name == "scans" and self.top > top + evaluator.dim / 2:
-            self.waiting = [(name, budget), *self.waiting]  # until they find nothing higher
+        if name == "scans":
+            early = evaluator.spent < settings.MINOR_SEARCH * self.budget
+            if self.top > top + evaluator.dim / 2 or (early and self.mass(found) > settings.MINOR):
+                self.waiting = [(name, budget), *self.waiting]  # until they find nothing more
         if found is not None and found.walkers is None:
             self.peaks = found if self.peaks is None else self.peaks.joined(found)
         elif found is not None:
@@ -158,11 +165,24 @@ class Rounds:
         if not self.waiting and self.peaks is not None:
             if self.learner is None:
                 self.learner = Learner.of(self.peaks.fit.under(self.survey.group))
-            elif self.sheet:
-                self.learner.adopt(self.sheet.seen_by(evaluator).brought(self.peaks), rng)
             else:
-                self.learner.adopt(self.peaks, rng)
+                self.offer(evaluator, self.peaks, NEW_SHARE, rng)
             self.peaks = None
+
+    def mass(self, peaks: Learner | None) -> float:
+        """Their guessed mass, as a share of the learner's."""
+        if peaks is None or self.learner is None or self.learner.log_evidence is None:
+            return 0
+        log_share = log_sum(peaks.fit.mixture.log_weights) - self.learner.log_evidence
+        return min(len(self.survey.group) * float(np.exp(min(log_share, 0))), 1)
+
+    def offer(
+        self, evaluator: Evaluator, peaks: Learner, share: float, rng: np.random.Generator
+    ) -> None:
+        """The learner takes in the peaks that it underrates."""
+        assert self.learner is not None
+        brought = self.sheet.seen_by(evaluator).brought(peaks) if self.sheet else peaks
+        self.learner.adopt(brought, rng, share)
 
     def merge(self, found: Learner, rng: np.random.Generator) -> None:
         """Of a new population and the old learner, the one that holds more mass goes on."""
@@ -190,13 +210,13 @@ class Rounds:
 
     def settle(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         """Temper a population on the sheet, and go on with it if it holds as much mass."""
-        old, origin, self.sought_sheet = self.learner, self.survey.origin, True
+        old, origin = self.learner, self.survey.origin
         assert old is not None and origin is not None
         with evaluator.allowing(self.spare(evaluator) / 8):
             settling = stiffness.settling_for(evaluator, old, origin, rng)
         if settling is None:
             return
-        sheet = Sheet.of(settling, self.survey)
+        sheet, self.sought_sheet = Sheet.of(settling, self.survey), True
         size = settings.POPULATION * self.unit * settling.cost
         size = min(size, settings.EXPLORERS_SHARE * self.spare(evaluator))
         found = population.explore(sheet.seen_by(evaluator, size), sheet.survey, rng)
@@ -241,20 +261,36 @@ class Rounds:
     def improve_fit(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         learner, (space, origin) = self.learner, self.space(evaluator)
         assert learner is not None
+        if not self.trend and learner.log_evidence is not None:  # a population loses light peaks
+            self.offer(evaluator, climbs.known_peaks(evaluator, self.survey), NEW_SHARE, rng)
         batch = min(min(self.batch, self.spare(evaluator)) // self.cost, space.remaining)
         if gather(learner, space, origin, batch, rng):
             self.trend.add(learner)
-            seen = seen_by(learner, origin)
+            seen, freaks = seen_by(learner, origin), learner.freaks(settings.MOST_CHASED)
             refit(learner, seen, rng)
             choose_walkers(
                 learner, seen, max(min(batch // 8, MOST_WALKERS), len(learner.families)), rng
             )
+            self.chase(evaluator, freaks, rng)
             if not self.sheet:
                 self.follow_up(seen.states, evaluator)
         self.batch = int(
             min(settings.BATCH_GROWTH * self.batch, settings.LARGEST_BATCH * self.cost**0.5)
         )
         self.fits += 1
+
+    def chase(self, evaluator: Evaluator, freaks: Array, rng: np.random.Generator) -> None:
+        """Climb from freak weights. A birth there would have the shape of the wrong mode."""
+        budget = min(settings.CHASE_SHARE * max(self.batch, self.unit), self.spare(evaluator))
+        points = freaks[: int(budget / climbs.usual_cost(evaluator.dim))]
+        if not len(points) or evaluator.noise:
+            return
+        with evaluator.allowing(min(climbs.OVERRUN * budget, self.spare(evaluator))):
+            if self.sheet:
+                points = self.sheet.settling.placed(evaluator, points)[0]
+            found = climbs.from_points(evaluator, self.survey, points, rng)
+        if found is not None:
+            self.offer(evaluator, found, min(self.mass(found) ** 0.5 + 1e-3, NEW_SHARE), rng)
 
     def follow_up(self, seen: States, evaluator: Evaluator) -> None:
         """A point far above every known peak is the foot of a new one."""

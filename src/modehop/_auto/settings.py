@@ -42,6 +42,9 @@ WANTED_DRAWS = 3000  # effective proposals, which about give those errors
 FIRST_GOAL = 1000  # draws a chain
 
 WEIGHTY = 0.02  # the share of the mass that must not be missed
+MINOR = 5e-4  # of the mass; less is too seldom struck to matter, even if the fit lacks it
+MINOR_SEARCH = 0.3  # of the budget, beyond which scans go on only for a higher peak
+CHASE_SHARE, MOST_CHASED = 0.12, 16  # of a batch, for climbs from so many of its freak weights
 STRAY = 0.004  # of the mass, found outside the fit, at which a small batch more is worth its cost
 AGREEMENT = 0.05  # in log evidence between two rounds, beyond twice their error
 TRUSTED = 0.1  # the efficiency at which one population is believed without a second

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._checks import Array
+from .._engine.mixture import Mixture
 from .._engine.states import States
 from .._fit.fit import Fit
 from .._fit.transport import Transport
@@ -15,7 +19,7 @@ from .._peaks.scan import axis_widths
 from .._peaks.search import search_round
 from . import origin
 from .learner import Learner
-from .profile import radial_fits
+from .profile import UNMEASURED_DOF, radial_fits
 from .survey import Survey
 
 MOST_STARTS = 64  # that are all climbed from; any more are leads
@@ -25,6 +29,11 @@ MOST_PASSES = 6  # more would mean smaller batches, and little else
 PRIOR_SHARE = 0.05  # of the budget, for draws from the prior, which probe each of its decades
 PROFILE_SHARE = 0.08  # of the budget, for measuring the tails of new peaks
 DEEPEST = 14.0  # in log mass below the heaviest, and three more for each coordinate
+
+
+def usual_cost(dim: int) -> int:
+    """Of a climb to a new peak, with its curvature."""
+    return 3 * (dim + 3) * (dim + 8)
 
 
 def _begin(evaluator: Evaluator, survey: Survey, peaks: PeakList, rng: np.random.Generator) -> None:
@@ -69,6 +78,32 @@ def explore(evaluator: Evaluator, survey: Survey, rng: np.random.Generator) -> L
     return new_peaks(evaluator, survey, peaks, before, rng)
 
 
+def from_points(
+    evaluator: Evaluator, survey: Survey, points: Array, rng: np.random.Generator
+) -> Learner | None:
+    """Climb with each point's own widths, as it may lie in a needle unlike any known peak."""
+    peaks, before, heights = PeakList(evaluator, survey.peaks), evaluator.spent, evaluator(points)
+    points, heights = points[np.isfinite(heights)], heights[np.isfinite(heights)]
+    if len(points):
+        widths = axis_widths(evaluator, points, heights)
+        peaks.climb_from(points, heights, widths[:, :, None] * np.eye(evaluator.dim))
+    survey.peaks = peaks.saved()
+    return new_peaks(evaluator, survey, peaks, before, rng)
+
+
+def known_peaks(evaluator: Evaluator, survey: Survey) -> Learner:
+    """A first fit of every peak, at no cost."""
+    laplace = PeakList(evaluator, survey.peaks).laplace
+    return _first_fit(
+        evaluator, survey, replace(laplace, dof=np.full(len(laplace), UNMEASURED_DOF))
+    )
+
+
+def _first_fit(evaluator: Evaluator, survey: Survey, peaks: Mixture) -> Learner:
+    walls = np.array([evaluator.lower, evaluator.upper])
+    return Learner.of(Fit(Transport.identity(walls, evaluator.period), peaks, survey.group))
+
+
 def new_peaks(
     evaluator: Evaluator, survey: Survey, peaks: PeakList, since: int, rng: np.random.Generator
 ) -> Learner | None:
@@ -79,5 +114,4 @@ def new_peaks(
     if not len(rows):
         return None
     found = radial_fits(evaluator, peaks.laplace.select(rows[np.argsort(-masses[rows])]), rng)
-    walls = np.array([evaluator.lower, evaluator.upper])
-    return Learner.of(Fit(Transport.identity(walls, evaluator.period), found, survey.group))
+    return _first_fit(evaluator, survey, found)

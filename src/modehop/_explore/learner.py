@@ -23,6 +23,7 @@ EVEN_SHARE = 0.12  # spread evenly over the components while learning, so that l
 NEW_SHARE = 0.3  # that adopted components get, until their draws have been weighed
 NEGLIGIBLE = 3e-5  # share of the mass, below which a component is dropped
 UNDERRATED = np.log(20)  # a point this much denser than the reference expects is news to it
+FREAK = 12.0  # times the usual weight, over the squared acceptance: beyond any fair fit's weights
 MOST_WALKERS = 4096  # more would make a batch of their steps slow to weigh
 FAIR = 0.3  # the efficiency of a fit that needs no more than ordinary care
 
@@ -129,20 +130,26 @@ class Learner:
         counts = np.bincount(cells, minlength=size)
         return np.bincount(cells, high > UNDERRATED, size) > 0.1 * counts + 1
 
-    def adopt(self, other: Learner, rng: np.random.Generator) -> None:
+    def freaks(self, most: int) -> Array:
+        """The walkers that the last batch's reference underrated most, and beyond any fair fit."""
+        assert self.walkers is not None
+        rows = np.argsort(-self.excess)[:most]
+        return self.walkers.points[rows[self.excess[rows] > np.log(FREAK / self.acceptance**2)]]
+
+    def adopt(self, other: Learner, rng: np.random.Generator, share: float = NEW_SHARE) -> None:
         """Take in what another has found. It counts once this one's draws have confirmed it."""
         if (news := self._news(other, rng)).any():
             found, (plain, *sheared) = other.fit.keeping(news), self.parts
             even = replace(found.mixture, log_weights=0.3 * found.mixture.log_weights)
-            fit = plain.fit.including(replace(found, mixture=even), NEW_SHARE)
+            fit = plain.fit.including(replace(found, mixture=even), share)
             effort = np.append(plain.effort, np.full(len(even), plain.effort.mean()))
-            self.parts = [Part(fit, effort, max(plain.share, NEW_SHARE)), *sheared]
+            self.parts = [Part(fit, effort, max(plain.share, share)), *sheared]
             self.marginal_share = min(self.marginal_share, 0.5)
         if other.walkers is None or self.walkers is None or self.log_evidence is None:
             return
         # Walkers that missed most of the mass would vouch for more than they hold.
-        share = np.exp(min(other.log_mass - self.log_mass, 0))
-        rows = np.flatnonzero(rng.random(len(other.families)) < share)
+        held = np.exp(min(other.log_mass - self.log_mass, 0))
+        rows = np.flatnonzero(rng.random(len(other.families)) < held)
         self.add_walkers(other.walkers.select(rows), other.families[rows])
         kept = rng.permutation(len(self.families))[:MOST_WALKERS]
         self.walkers, self.families = self.walkers.select(kept), self.families[kept]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array, Indices, Mask
 from .._engine.states import States
 from .._geometry import row_norms
 from .._model.evaluator import Evaluator
@@ -34,6 +34,7 @@ PROMINENT = 0.1  # in log density; less may be rounding
 PASSES = 3  # that the budget is shared between
 SCAN_SHARE = 0.5  # of a pass, the rest being for its climbs
 CLIMBS_AN_AXIS = 3
+KNOWN_WIDTHS = 2.5  # within which a climb would only find a known peak again
 APART = 0.01  # nearer starts would mostly climb the same needle
 # A needle may be a side lobe of a higher one, so the stretch that `APART` skips has its own scan.
 SCANS = _Scan(span=1.0, apart=APART, share=0.75), _Scan(span=APART, apart=0.15 * APART, share=0.25)
@@ -61,16 +62,28 @@ def _rugged_axes(
     return np.flatnonzero(maxima.sum(axis=1) >= RUGGED)
 
 
+def _known(peaks: PeakList, states: States, rugged: Indices) -> Mask:
+    """Which points lie under a known peak, as far as the rugged coordinates tell."""
+    known = np.zeros(len(states.points), bool)
+    places, reaches = states.points[:, rugged], KNOWN_WIDTHS * row_norms(peaks.factors)[:, rugged]
+    for k in np.flatnonzero(peaks.flat == 0):
+        near = (abs(places - peaks.points[k, rugged]) < reaches[k]).all(axis=1)
+        known |= near & (states.totals < peaks.heights[k])
+    return known
+
+
 def _best_along(
-    evaluator: Evaluator,
+    peaks: PeakList,
     origin: Origin,
     point: Array,
+    rugged: Indices,
     axis: int,
     scan: _Scan,
     n: int,
     rng: np.random.Generator,
 ) -> States:
     """The best of its share of n points. Angles are drawn afresh, as phases are lost."""
+    evaluator = peaks.evaluator
     edges, n = origin.marginals.edges[axis], max(int(scan.share * n), 1)
     taken = np.interp(point[axis], edges, np.linspace(0, 1, len(edges)))
     low, high = max(taken - scan.span, 0), min(taken + scan.span, 1)
@@ -79,7 +92,7 @@ def _best_along(
     fresh = angles & (rng.random(points.shape) < 1 / max(int(angles.sum()), 2))
     fresh[:, axis] = False
     states = States(*evaluator.parts(np.where(fresh, origin.marginals.draw(n, rng), points)))
-    heights, rows = states.totals, []
+    heights, rows = np.where(_known(peaks, states, rugged), -np.inf, states.totals), []
     for _ in range(CLIMBS_AN_AXIS):
         heights[abs(places - taken) < scan.apart] = -np.inf
         rows.append(int(heights.argmax()))
@@ -111,7 +124,7 @@ def explore(evaluator: Evaluator, survey: Survey, rng: np.random.Generator) -> L
         n = min(int(SCAN_SHARE * share), evaluator.remaining) // len(axes)
         starts = joined(
             *(
-                _best_along(evaluator, origin, point, axis, scan, n, rng)
+                _best_along(peaks, origin, point, axes, axis, scan, n, rng)
                 for axis in axes
                 for scan in SCANS
             )

@@ -24,7 +24,9 @@ MOST_STIFF = 3  # beyond, a point costs more than a poor fit wastes
 TRIAL_POINTS, WIDTH_POINTS = 192, 16
 THIN = 12.0  # widths across, that a coordinate spans along the sheet
 FOUND = 0.9  # of the walkers, which must lie on the settled sheet
+FURTHER = 0.98  # likewise for a further coordinate, which about doubles the cost of a point
 ON_SHEET, LEAST_MEDIAN = 4.0, 0.4  # in widths; a standard normal's median size is 0.67
+ROOM = 2.5  # widths to the nearest wall, which then cuts off less than a hundredth
 REACHES = 1000.0, 100.0, 30.0, 10.0, 3.0  # in widths; the first means exactly Gaussian
 PASSES = 6  # of a guess's regression
 FLATTENING = 0.3  # the power of the weights, so that a guess also learns from the outskirts
@@ -63,15 +65,20 @@ def _tried(
 ) -> Settling | None:
     """None, unless the walkers prove to be about standard normal across the sheet."""
     n = len(walkers.points)
-    if (n + 2 * WIDTH_POINTS) * replace(settling, reach=0).most_cost > evaluator.remaining:
+    if 2 * (n + WIDTH_POINTS) * replace(settling, reach=0).most_cost > evaluator.remaining:
         return None
     reach = _reach(evaluator, settling, walkers.points[:WIDTH_POINTS], rng)
     settling, before = replace(settling, reach=reach), evaluator.spent
     across = abs(settling.settled(evaluator, walkers.points)[0][:, settling.axes])
     inside = np.mean((across < ON_SHEET).all(axis=1))
-    if inside < FOUND or (np.median(across, axis=0) < LEAST_MEDIAN).any():
+    further = len(settling.axes) > 1
+    if inside < (FURTHER if further else FOUND) or (np.median(across, axis=0) < LEAST_MEDIAN).any():
         return None
-    return replace(settling, cost=1 + int(np.ceil((evaluator.spent - before) / n)))
+    cost = 1 + int(np.ceil((evaluator.spent - before) / n))
+    # Where a wall cuts into the Gaussian, a further coordinate does not repay its cost.
+    if further and np.mean(settling.room(evaluator, walkers.points) > ROOM) < FOUND:
+        return None
+    return replace(settling, cost=cost)
 
 
 def settling_for(

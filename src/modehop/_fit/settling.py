@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, Indices
-from .._geometry import displacement, wrapped
+from .._geometry import displacement, row_norms, wrapped
 from .transport import Transport
 
 Density = Callable[[Array], Array]  # the log density at points of shape (..., dim)
@@ -81,6 +81,12 @@ class Settling:
             if not len(rows := rows[lengths > self.reach]):
                 break
         return centres, roots
+
+    def room(self, density: Density, points: Array) -> Array:
+        """How many widths lie between the sheet and the nearest wall, by each point."""
+        (centres, roots), i = self._frames(density, points), self.axes
+        gaps = abs(centres[:, None, i] - self.guess.unfolding.walls[:, i]).min(axis=1)
+        return np.where(self.guess.period[i] > 0, np.inf, gaps / row_norms(roots)).min(axis=1)
 
     def placed(self, density: Density, settled: Array) -> tuple[Array, Array]:
         """The points that these stand for, and the log Jacobian. Beyond half a turn is NaN."""
