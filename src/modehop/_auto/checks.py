@@ -15,6 +15,7 @@ from .trend import Trend
 LEAST_CLIMBS = 50  # which miss a mode that draws a tenth of them once in 200 runs
 CLIMBS_A_MODE = 20  # which miss one that draws a fifth of its share of them once in fifty runs
 LONELY_WEIGHT = 0.1  # in peaks that one climb each has reached, beyond which others are likely
+CONFIRMING = 10  # times the probes that struck a hidden mode: enough for one thrice as well hidden
 EMPTY = 1e-7  # the share of the mass below which no run would draw from a peak
 ENDLESS_VARIANCE = 0.5  # the Pareto shape of weights from which their variance is infinite
 AGAIN = "Raise max_evals (a checkpoint then goes on), tighten the prior, or add starts to x0."
@@ -36,6 +37,10 @@ def _lonely_weight(survey: Survey) -> float:
 
 def climbs_are_finding(survey: Survey) -> bool:
     return _lonely_weight(survey) > LONELY_WEIGHT
+
+
+def probes_are_finding(survey: Survey) -> bool:
+    return survey.valley_probes < CONFIRMING * survey.last_strike
 
 
 def wants_more_climbs(survey: Survey) -> bool:
@@ -75,6 +80,11 @@ def warnings(
         yield (
             f"The last round of the search still changed the log evidence by {change:+.2g}, so "
             f"more mass may be missing. {AGAIN}"
+        )
+    elif probes_are_finding(survey):
+        yield (
+            "A mode that lies under another's tails was struck only by luck, after "
+            f"{survey.last_strike:,} probes, so others may be missing. {AGAIN}"
         )
     elif not populations and climbs_are_finding(survey) and len(peaks.hits) < MOST_PEAKS:
         yield (

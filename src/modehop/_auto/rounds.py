@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._engine.mixture import log_sum
 from .._engine.states import States
-from .._explore import climbs, population, scans, stiffness, symmetries
+from .._explore import climbs, population, scans, stiffness, symmetries, valleys
 from .._explore.gathering import gather
 from .._explore.learner import FAIR, MOST_WALKERS, NEW_SHARE, Learner
 from .._explore.origin import Origin
@@ -24,6 +24,7 @@ from .trend import Trend
 EXPLORERS: dict[str, Explorer] = {
     "climbs": climbs.explore,
     "symmetries": symmetries.explore,
+    "valleys": valleys.explore,
     "population": population.explore,
     "scans": scans.explore,
 }
@@ -88,19 +89,24 @@ class Rounds:
         """Plan a larger round. Returns False if the budget cannot pay for a telling one."""
         survey, spare = self.survey, self.spare(evaluator)
         size = min(settings.ROUND_GROWTH * self.size, settings.EXPLORERS_SHARE * spare)
+        climbing, probing = settings.CLIMBS_SHARES[survey.climbs_lead], 0.0
         if not failed and self.passed:
-            size, share = min(size, self.search_left(evaluator)), settings.CLIMBS_SHARES[1]
-        else:
-            share = settings.CLIMBS_SHARES[survey.climbs_lead]
+            size, climbing = min(size, self.search_left(evaluator)), settings.CLIMBS_SHARES[1]
+            probing = settings.VALLEYS_SHARE * (self.trend.efficiency > FAIR)
+        if checks.probes_are_finding(survey):
+            probing = settings.VALLEYS_SHARE
+        climbing = (1 if survey.predictable else climbing) * (1 - probing)
         if size < max(settings.CLIMBS * self.unit, 1):
             return False
         # A population that is smaller than the first would see less, and prove nothing.
         least = 0.5 * settings.POPULATION * self.unit * self.cost
-        peopled = not survey.predictable and (1 - share) * size > least
+        rest = 1 - climbing - probing
+        peopled = not survey.predictable and rest * size > least
         shares = (
-            1 if survey.predictable else share,
+            climbing,
             settings.SYMMETRIES * self.unit / size,
-            (1 - share) * peopled,
+            probing and probing + rest * (not peopled),
+            rest * peopled,
             settings.SCANS_SHARE,
         )
         self.waiting = [(name, int(k * size)) for name, k in zip(EXPLORERS, shares, strict=True)]
@@ -138,7 +144,8 @@ class Rounds:
             int(budget * (climbs.OVERRUN if name == "climbs" else 1)), self.spare(evaluator)
         )
         top = self.top
-        if name in ("population", "scans") and self.survey.predictable:
+        needless = ("population", "scans") if self.evidences else ("valleys", "population", "scans")
+        if name in needless and self.survey.predictable:
             found = None
         elif name == "population" and self.sheet:
             found = population.explore(

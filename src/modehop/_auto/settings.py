@@ -9,12 +9,14 @@ MOST_CLIMBING = (
     8.0,
     0.35,
 )  # units, and share of the budget, to which several modes extend the climbs
+VALLEYS = 1.5
 POPULATION = 11.0  # at most: a level whose fit is efficient takes less
 LATE_CLIMBS = 0.6  # from the population's hot walkers, which saw modes that it then lost
 SCANS = 3.0  # at most: where no coordinate is rugged, they take next to nothing
 FIRST_EXPLORERS = (
     ("climbs", CLIMBS),
     ("symmetries", SYMMETRIES),
+    ("valleys", VALLEYS),
     ("population", POPULATION),
     ("climbs", LATE_CLIMBS),
     ("scans", SCANS),
@@ -31,6 +33,7 @@ BATCH_GROWTH = 1.5
 LARGEST_BATCH = 60_000  # beyond, a refit gains more than further draws would
 MOST_FITS = 12  # in a round
 CLIMBS_SHARES = 0.12, 0.5  # of a later round, as the climbs have stopped finding mass or not
+VALLEYS_SHARE = 0.6  # of a round that only looks further, if the known modes are well fitted
 SCANS_SHARE = 0.15  # of a later round
 SEARCH_SHARE = 0.45  # of max_evals, spent on looking further even after every check has passed
 MOST_SEARCH = 400.0  # units, beyond which a larger max_evals only buys draws

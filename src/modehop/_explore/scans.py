@@ -51,7 +51,7 @@ def _evenly(n: int, rng: np.random.Generator) -> Array:
     return (np.arange(n) + rng.random(n)) / n
 
 
-def _rugged_axes(
+def rugged_axes(
     evaluator: Evaluator, origin: Origin, point: Array, rng: np.random.Generator
 ) -> Indices:
     lines = np.array(
@@ -118,7 +118,7 @@ def explore(evaluator: Evaluator, survey: Survey, rng: np.random.Generator) -> L
         # After a pass that found nothing higher, another of the best peaks gets its turn.
         order = np.argsort(-peaks.heights)
         point = peaks.points[order[0] if peaks.heights.max() > top + 1 else rng.choice(order[:3])]
-        axes, top = _rugged_axes(evaluator, origin, point, rng), peaks.heights.max()
+        axes, top = rugged_axes(evaluator, origin, point, rng), peaks.heights.max()
         if not len(axes):
             break
         n = min(int(SCAN_SHARE * share), evaluator.remaining) // len(axes)

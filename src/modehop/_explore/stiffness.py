@@ -19,6 +19,7 @@ from .._peaks.scan import axis_widths
 from .learner import Learner
 from .origin import Origin
 from .refitting import MAP_POINTS, seen_by
+from .scans import rugged_axes
 
 MOST_STIFF = 3  # beyond, a point costs more than a poor fit wastes
 TRIAL_POINTS, WIDTH_POINTS = 192, 16
@@ -93,6 +94,10 @@ def settling_for(
     widths = np.median(axis_widths(evaluator, few.points, few.totals), axis=0)
     spans = displacement(walkers.points, walkers.points[0], evaluator.period).std(axis=0) / widths
     sheared = [s.axis for s in learner.parts[-1].fit.transport.shears if not s.linear]
+    if thin := [i for i in sheared if spans[i] > THIN]:  # Newton's method needs a single top
+        thin = np.setdiff1d(thin, rugged_axes(evaluator, origin, few.points[0], rng)).tolist()
+    if not thin:
+        return None
     seen = seen_by(learner, origin)
     points = seen.states.points[
         resampled(normalised(FLATTENING * seen.log_weights), MAP_POINTS, rng)
@@ -101,7 +106,7 @@ def settling_for(
     points = group.apply(rng.integers(len(group), size=len(points)), points)
     best: Settling | None = None
     kept: list[int] = []
-    for axis in sorted((i for i in sheared if spans[i] > THIN), key=lambda i: -spans[i]):
+    for axis in sorted(thin, key=lambda i: -spans[i]):
         if len(kept) < min(MOST_STIFF, evaluator.dim - 1):
             axes = np.array([*kept, axis])
             settling = Settling(axes, _guess(evaluator, points, axes), STEP * widths[axes], np.inf)

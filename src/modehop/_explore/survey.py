@@ -32,6 +32,8 @@ class Survey:
     overlaps: Array = field(default_factory=lambda: np.zeros(0))  # between its levels
     climbs_lead: bool = True  # whether climbs have found mass that no population did
     prior_draws: int = 0  # that were ranked as leads
+    valley_probes: int = 0
+    last_strike: int = 0  # their number, when one last struck a weighty mode under another's tails
 
     def add_leads(self, states: States) -> None:
         self.leads = joined(self.leads, states.select(np.flatnonzero(np.isfinite(states.totals))))

@@ -63,7 +63,9 @@ class PeakList:
     def shares(self) -> Array:
         return self.saved().shares
 
-    def _absorber(self, starts: Array) -> Callable[[Indices, Array, Array], Indices] | None:
+    def _absorber(
+        self, starts: Array, closing: float
+    ) -> Callable[[Indices, Array, Array], Indices] | None:
         """Names the known peak that a climb has all but reached, or -1.
 
         Closing most of the way counts: what lies nearer is for probes at that smaller scale.
@@ -73,7 +75,7 @@ class PeakList:
         if not len(self):
             return None
         near = np.maximum(1 + self.evaluator.dim / 8, 6.0 * (self.flat > 0))
-        closed = np.maximum(CLOSED**2 * self.laplace.distances(starts), near)
+        closed = np.maximum(closing**2 * self.laplace.distances(starts), near)
 
         def absorb(rows: Indices, points: Array, heights: Array) -> Indices:
             distances, drops = self.laplace.distances(points), self.heights - heights[:, None]
@@ -96,13 +98,15 @@ class PeakList:
         _, first, labels = np.unique(self.groups[order], return_index=True, return_inverse=True)
         return order[first], labels[np.argsort(order)]
 
-    def climb_from(self, points: Array, heights: Array, roots: Array) -> Climbs:
+    def climb_from(
+        self, points: Array, heights: Array, roots: Array, closing: float = CLOSED
+    ) -> Climbs:
         """Climb, keeping back enough evaluations to chart a peak. Returns the unfinished climbs."""
         evaluator, highest = self.evaluator, self.heights.max(initial=-np.inf)
         reserve = min(evaluator.remaining // 3, evaluator.dim * (evaluator.dim + 20) + 20)
         with evaluator.allowing(evaluator.remaining - reserve):
             climbs = climb(
-                evaluator, points, heights, roots, self._absorber(points), ceiling=highest
+                evaluator, points, heights, roots, self._absorber(points, closing), ceiling=highest
             )
         np.add.at(self.hits, climbs.absorbed[climbs.absorbed >= 0], 1)
         ended = climbs.converged & (climbs.absorbed < 0)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._checks import Array, Indices
@@ -55,6 +57,13 @@ class Prober:
 
     def shaped_about(self, n: int) -> Array:
         return self._around(self._peaks(n), shaped=True)
+
+    def outwards(self, n: int) -> Array:
+        """Part of the way to a point of the box, as a peak near one wall has others on one side."""
+        peaks = self._peaks(n)
+        gaps = self.whole_box(n) - self.peak_list.points[peaks]
+        reach = np.maximum(row_norms(gaps / self.widths[peaks]) / np.sqrt(self.dim), 4)
+        return self.peak_list.points[peaks] + (self._radii(reach) / reach)[:, None] * gaps
 
     def whole_box(self, n: int) -> Array:
         probes, inside = self.round_about(n), self.bounded
@@ -157,6 +166,19 @@ class Prober:
             self.recombined: min((len(self.peak_list) - 1) / 10, 1),
             self.among: 1.5 * paired,
         }
+        return self._mixed(ways, n)
+
+    def nearby(self, n: int) -> Array:
+        """At every scale about the known peaks, where a probe is likeliest to strike another."""
+        ways = {
+            self.round_about: 2.0,
+            self.shaped_about: 1.0,
+            self.outwards: 2 * self.bounded.mean(),
+            self.among: 2.0 * (len(self.peak_list) > 1),
+        }
+        return self._mixed(ways, n)
+
+    def _mixed(self, ways: dict[Callable[[int], Array], float], n: int) -> Array:
         shares = np.array(list(ways.values()))
         counts = self.rng.multinomial(n, shares / shares.sum())
         probes = np.concatenate(

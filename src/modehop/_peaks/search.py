@@ -45,7 +45,7 @@ def surprise(peak_list: PeakList, points: Array, heights: Array) -> tuple[Array,
     return np.where(expected > 1, scores, np.minimum(scores, 0)), peaks.astype(int), spread[group]
 
 
-def _beyond_valley(peak_list: PeakList, points: Array, heights: Array, peaks: Indices) -> Indices:
+def beyond_valley(peak_list: PeakList, points: Array, heights: Array, peaks: Indices) -> Indices:
     """Whether the density falls on the way from each point to its peak, whatever its shape."""
     gaps = displacement(peak_list.points[peaks], points, peak_list.evaluator.period)
     return (peak_list.evaluator(points + 0.1 * gaps) < heights).astype(int)
@@ -95,7 +95,7 @@ def _finish(
         # A climb to a known peak rises as that peak's Gaussian does. One to a new peak outruns it.
         expected, fallen = np.maximum(top - predicted, 0), np.maximum(top - heights, 0)
         promise = np.log((1 + expected) / (dim + fallen))
-        promise += _beyond_valley(peak_list, points, heights, peaks.astype(int))
+        promise += beyond_valley(peak_list, points, heights, peaks.astype(int))
         order = np.argsort(-promise)[: np.count_nonzero(promise > PROMISING)]
         chosen, rest = np.split(order, [max(2, int(left / (FINISH_COST * (dim + 3) * (dim + 8))))])
         if not len(chosen):
@@ -118,7 +118,7 @@ def climb_from_best(
     doubtful = np.flatnonzero(spread > PREDICTABLE)
     doubtful = doubtful[np.argsort(-scores[doubtful])][: max(evaluator.remaining - spare, 0) // 8]
     if len(doubtful):
-        valley[doubtful] = _beyond_valley(
+        valley[doubtful] = beyond_valley(
             peak_list, points[doubtful], heights[doubtful], peaks[doubtful]
         )
     least = 6 * (evaluator.dim + 3)

@@ -19,7 +19,7 @@ KEYS = {
     "Trend": saved_as("log_evidences errors efficiencies"),
     "Survey": saved_as(
         "group leads peaks origin searched predictable betas move_rates overlaps prior_draws "
-        "climbs_lead"
+        "climbs_lead valley_probes last_strike"
     ),
     "Origin": saved_as("marginals centre tethers"),
     "Learner": saved_as(
