@@ -10,7 +10,6 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array, Indices
-from .._geometry import row_norms
 from .._model.evaluator import Evaluator
 from .._peaks.peak_list import PeakList
 from .._peaks.probes import Prober
@@ -22,9 +21,9 @@ from .survey import Survey
 PROBES = 4096  # at a time; what they find is the centre of the next
 TESTED = 0.35  # of the probes, those that stand highest above others as far out
 PEAKS_TRIED = 4  # towards which a probe's density must fall
-CLIMBS_SHARE = 0.4  # of the cost of the probes, at most
 WORTH_FINDING = 0.02  # the share of the mass in a peak whose like must not be missed
-MOST_CLIMBS, BLIND_CLIMBS = 8, 4  # from one batch: beyond valleys, and from any far probes
+RARE = 12  # probes beyond valleys; more means a rugged or curved density, which defeats the test
+BLIND_CLIMBS = 4  # in each sweep, from any far probes
 
 
 def _apart(peaks: PeakList, points: Array, heights: Array) -> Indices:
@@ -39,41 +38,38 @@ def _apart(peaks: PeakList, points: Array, heights: Array) -> Indices:
     return rows
 
 
-def _climb(peaks: PeakList, points: Array, heights: Array) -> None:
-    if len(points):
-        roots = peaks.factors[peaks.laplace.log_density(points)[1]]
-        peaks.climb_from(points, heights, roots, closing=0)
+def _sweep(peaks: PeakList, survey: Survey, n: int, rng: np.random.Generator) -> bool:
+    """Probe, and climb from a few of the probes. Returns whether more probes could tell more."""
+    assert survey.origin is not None
+    evaluator, points = peaks.evaluator, Prober(peaks, survey.origin.box, rng).nearby(n)
+    heights = evaluator(points)
+    usable = heights > peaks.heights.max() - DEEPEST
+    points, heights, survey.valley_probes = (
+        points[usable],
+        heights[usable],
+        survey.valley_probes + n,
+    )
+    if not len(points):
+        return False
+    apart, before = _apart(peaks, points, heights), evaluator.spent
+    # From afar, a cluster of peaks has no valleys, and only a whole climb tells them apart.
+    far = rng.permutation(np.flatnonzero(heights <= np.median(heights)))
+    rows = np.append(apart[:RARE], far[:BLIND_CLIMBS])
+    roots = peaks.factors[peaks.laplace.log_density(points[rows])[1]]
+    with evaluator.allowing(max(n, 2 * usual_cost(evaluator.dim))):
+        peaks.climb_from(points[rows], heights[rows], roots, closing=0)
+    found = ((peaks.found_at > before) & (peaks.shares > WORTH_FINDING)).any()
+    if found and 0 < len(apart) <= RARE:
+        survey.last_strike = survey.valley_probes
+    return bool(found) or len(apart) <= RARE
 
 
 def explore(evaluator: Evaluator, survey: Survey, rng: np.random.Generator) -> Learner | None:
-    assert survey.origin is not None
-    peaks, before, cost = (
-        PeakList(evaluator, survey.peaks),
-        evaluator.spent,
-        usual_cost(evaluator.dim),
-    )
-    credit = 2.0 * cost  # for climbs
-    while (n := min(PROBES, int((evaluator.remaining - cost) / (1 + 2 * TESTED)))) > PROBES / 16:
-        spent, points = evaluator.spent, Prober(peaks, survey.origin.box, rng).nearby(n)
-        heights = evaluator(points)
-        usable = heights > peaks.heights.max() - DEEPEST
-        if not usable.any():
+    peaks, before = PeakList(evaluator, survey.peaks), evaluator.spent
+    # A probe that the prior rules out costs no evaluation, so the sweeps are counted too.
+    for _ in range(1 + evaluator.remaining // PROBES):
+        n = min(PROBES, (evaluator.remaining - usual_cost(evaluator.dim)) // 2)
+        if n < PROBES / 8 or not _sweep(peaks, survey, n, rng):
             break
-        points, heights = points[usable], heights[usable]
-        rows = _apart(peaks, points, heights)
-        credit += CLIMBS_SHARE * (evaluator.spent - spent)
-        rare, spent = len(rows) <= MOST_CLIMBS, evaluator.spent
-        rows = rows[: int(np.clip(credit / cost, 0, MOST_CLIMBS))]
-        _climb(peaks, points[rows], heights[rows])
-        survey.valley_probes += n
-        new = (peaks.found_at > spent) & (peaks.shares > WORTH_FINDING)
-        if rare and new.any():
-            survey.last_strike = survey.valley_probes
-        # From afar, a cluster of peaks has no valleys, and only a whole climb tells them apart.
-        if credit > evaluator.spent - spent:
-            far = np.flatnonzero(heights <= np.median(heights))
-            rows = rng.permutation(far)[:BLIND_CLIMBS]
-            _climb(peaks, points[rows], heights[rows])
-        credit -= evaluator.spent - spent
     survey.peaks = peaks.saved()
     return new_peaks(evaluator, survey, peaks, before, rng)
