@@ -82,6 +82,11 @@ class Rounds:
 
     def begin_first_round(self) -> None:
         self.waiting = [(name, int(k * self.unit)) for name, k in settings.FIRST_EXPLORERS]
+        if not self.spends_all:
+            self.waiting = [
+                (name, min(budget, settings.MOST_VALLEYS) if name == "valleys" else budget)
+                for name, budget in self.waiting
+            ]
         self.size = sum(budget for _, budget in self.waiting)
         self.batch = int(settings.FIRST_BATCH * self.unit)
 
@@ -177,10 +182,11 @@ class Rounds:
             self.peaks = None
 
     def mass(self, peaks: Learner | None) -> float:
-        """Their guessed mass, as a share of the learner's."""
+        """Their guessed mass, as a share of the learner's or of the peaks that it has yet to see."""
         if peaks is None or self.learner is None or self.learner.log_evidence is None:
             return 0
-        log_share = log_sum(peaks.fit.mixture.log_weights) - self.learner.log_evidence
+        unseen = log_sum(self.peaks.fit.mixture.log_weights) if self.peaks else -np.inf
+        log_share = log_sum(peaks.fit.mixture.log_weights) - max(self.learner.log_evidence, unseen)
         return min(len(self.survey.group) * float(np.exp(min(log_share, 0))), 1)
 
     def offer(
