@@ -181,9 +181,9 @@ class AutoJob(Job[AutoState]):
             state.rounds.size = max(state.rounds.size, settings.POPULATION * state.rounds.unit / 2)
         elif not self._gave_up:
             return False
-        self._gave_up = False
+        freak, self._gave_up = self._gave_up and self._unreached() > MOST_UNREACHED, False
         missed = state.chain.heaviest if state.chain else None
-        if not state.rounds.learn_from_failure(self.evaluator, missed):
+        if not state.rounds.learn_from_failure(self.evaluator, missed, freak):
             return False
         state.phase = EXPLORING
         return True

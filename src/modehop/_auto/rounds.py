@@ -127,13 +127,19 @@ class Rounds:
         least = settings.FIRST_BATCH * self.unit * self.cost
         self.batch = int(max(least, 0 if self.survey.predictable else size / 20))
 
-    def learn_from_failure(self, evaluator: Evaluator, missed: States | None) -> bool:
-        """Go on from a final chain that failed, with the points that its reference underrated."""
+    def learn_from_failure(self, evaluator: Evaluator, missed: States | None, freak: bool) -> bool:
+        """Go on from a final chain that failed, with the points that its reference underrated.
+
+        Where a freak weight spoilt a good fit, further fits are tried once before a whole round.
+        """
         learner = self.learner
         if missed is not None and learner is not None and learner.walkers is not None:
             (self.sheet.survey if self.sheet else self.survey).add_leads(missed)
             learner.add_walkers(missed)
         self.survey.predictable = False
+        if freak and self.passed and len(self.evidences) <= self.populations:
+            self.start_fits(self.size)
+            return True
         return self.begin_round(evaluator, failed=True)
 
     @property
