@@ -1,5 +1,7 @@
 """What real posteriors need of ``sample``: funnels, copies, needles, sheets and further rounds."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from models import assert_evidence, assert_mean, assert_same, gaussian, quietly, two_modes
@@ -7,9 +9,12 @@ from scipy import stats
 
 import modehop
 from modehop._auto import settings
+from modehop._auto.chain import Chain
 from modehop._auto.rounds import EXPLORERS, Rounds
 from modehop._auto.trend import Trend
-from modehop._explore import population
+from modehop._explore import population, stiffness
+from modehop._explore.learner import Learner, Part
+from modehop._fit.shear import Shear
 
 LOG_2PI = np.log(2 * np.pi)
 
@@ -177,3 +182,40 @@ def test_a_population_cut_short_still_gives_the_targets_evidence(seed, monkeypat
 
     quietly(modehop.sample, log_likelihood, prior=[(-5, 5)] * 2, vectorized=True, rng=seed)
     assert evidences[0] == pytest.approx(np.log(0.006 * np.pi) + LOG_2PI / 2 - 1000, abs=0.5)
+
+
+def test_draws_that_cost_more_than_planned_stop_at_the_default_budget(monkeypatch, seed):
+    advance = Chain.advance
+
+    def costly(self, evaluator, n, rng):
+        evaluator(np.zeros((4000, 2)))
+        return advance(self, evaluator, n, rng)
+
+    monkeypatch.setattr(Chain, "advance", costly)
+    monkeypatch.setattr(settings, "default_budget", lambda dim: 40_000)
+    monkeypatch.setattr(settings, "FIRST_GOAL", 5000)
+    result = quietly(modehop.sample, gaussian, [1, 1], vectorized=True, rng=seed)
+    assert 35_000 < result.n_evals < 42_000
+    assert 0 < result.draws.shape[1] < 5000
+
+
+@pytest.mark.parametrize(("missed", "suspected"), [(1, True), (2 * settings.NEEDLE, False)])
+def test_no_sheet_is_sought_round_a_needle_that_the_population_missed(missed, suspected):
+    curved = SimpleNamespace(transport=SimpleNamespace(shears=[Shear(0)]))
+    rounds = Rounds(10**6, 1000, False, None, Learner([Part(curved, np.ones(1))]))
+    rounds.trend, rounds.population_evidence = Trend([0, 0], [0.1, 0.1], [0.01, 0.01]), -missed
+    evaluator = SimpleNamespace(spent=0, remaining=10**6, noise=0)
+    assert rounds.suspects_a_sheet(evaluator) == suspected
+
+
+@pytest.mark.parametrize("rugged", [[], [0, 1, 2]])
+def test_a_rugged_coordinate_is_never_settled(on_the_sheet, monkeypatch, rugged):
+    settling_for = stiffness.settling_for
+
+    def verdict(*args):
+        raise LookupError(settling_for(*args) is not None)
+
+    monkeypatch.setattr(stiffness, "rugged_axes", lambda *_: np.array(rugged, int))
+    monkeypatch.setattr(stiffness, "settling_for", verdict)
+    with pytest.raises(LookupError, match=str(not rugged)):
+        on_the_sheet(crumpled)

@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._checks import Array
-from .._engine.mixture import log_sum
 from .._engine.states import States
-from .._explore import climbs, population, scans, stiffness, symmetries, valleys
+from .._explore import climbs, hints, population, scans, stiffness, symmetries, valleys
 from .._explore.gathering import gather
-from .._explore.learner import FAIR, MOST_WALKERS, NEW_SHARE, Learner
+from .._explore.learner import FAIR, MOST_WALKERS, Learner
 from .._explore.origin import Origin
 from .._explore.refitting import choose_walkers, refit, seen_by
 from .._explore.sheet import Sheet
@@ -81,12 +79,11 @@ class Rounds:
         return self.sheet.seen_by(evaluator) if self.sheet else evaluator, origin
 
     def begin_first_round(self) -> None:
-        self.waiting = [(name, int(k * self.unit)) for name, k in settings.FIRST_EXPLORERS]
-        if not self.spends_all:
-            self.waiting = [
-                (name, min(budget, settings.MOST_VALLEYS) if name == "valleys" else budget)
-                for name, budget in self.waiting
-            ]
+        caps = {} if self.spends_all else {"valleys": settings.MOST_VALLEYS}
+        self.waiting = [
+            (name, int(min(k * self.unit, caps.get(name, np.inf))))
+            for name, k in settings.FIRST_EXPLORERS
+        ]
         self.size = sum(budget for _, budget in self.waiting)
         self.batch = int(settings.FIRST_BATCH * self.unit)
 
@@ -110,7 +107,7 @@ class Rounds:
         shares = (
             climbing,
             settings.SYMMETRIES * self.unit / size,
-            probing and probing + rest * (not peopled),
+            1 - climbing if probing and not peopled else probing,
             rest * peopled,
             settings.SCANS_SHARE,
         )
@@ -174,7 +171,8 @@ class Rounds:
                 self.waiting = [("climbs", more), (name, budget), *self.waiting]
         if name == "scans":
             early = evaluator.spent < settings.MINOR_SEARCH * self.budget
-            if self.top > top + evaluator.dim / 2 or (early and self.mass(found) > settings.MINOR):
+            weighty = hints.share_of(found, self.learner, self.peaks) > settings.MINOR
+            if self.top > top + evaluator.dim / 2 or (early and weighty):
                 self.waiting = [(name, budget), *self.waiting]  # until they find nothing more
         if found is not None and found.walkers is None:
             self.peaks = found if self.peaks is None else self.peaks.joined(found)
@@ -184,24 +182,8 @@ class Rounds:
             if self.learner is None:
                 self.learner = Learner.of(self.peaks.fit.under(self.survey.group))
             else:
-                self.offer(evaluator, self.peaks, NEW_SHARE, rng)
+                hints.offer(evaluator, self.learner, self.sheet, self.peaks, rng)
             self.peaks = None
-
-    def mass(self, peaks: Learner | None) -> float:
-        """Their guessed mass, as a share of the learner's or of the peaks that it has yet to see."""
-        if peaks is None or self.learner is None or self.learner.log_evidence is None:
-            return 0
-        unseen = log_sum(self.peaks.fit.mixture.log_weights) if self.peaks else -np.inf
-        log_share = log_sum(peaks.fit.mixture.log_weights) - max(self.learner.log_evidence, unseen)
-        return min(len(self.survey.group) * float(np.exp(min(log_share, 0))), 1)
-
-    def offer(
-        self, evaluator: Evaluator, peaks: Learner, share: float, rng: np.random.Generator
-    ) -> None:
-        """The learner takes in the peaks that it underrates."""
-        assert self.learner is not None
-        brought = self.sheet.seen_by(evaluator).brought(peaks) if self.sheet else peaks
-        self.learner.adopt(brought, rng, share)
 
     def merge(self, found: Learner, rng: np.random.Generator) -> None:
         """Of a new population and the old learner, the one that holds more mass goes on."""
@@ -281,7 +263,8 @@ class Rounds:
         learner, (space, origin) = self.learner, self.space(evaluator)
         assert learner is not None
         if not self.trend and learner.log_evidence is not None:  # a population loses light peaks
-            self.offer(evaluator, climbs.known_peaks(evaluator, self.survey), NEW_SHARE, rng)
+            known = climbs.known_peaks(evaluator, self.survey)
+            hints.offer(evaluator, learner, self.sheet, known, rng)
         batch = min(min(self.batch, self.spare(evaluator)) // self.cost, space.remaining)
         if gather(learner, space, origin, batch, rng):
             self.trend.add(learner)
@@ -290,26 +273,15 @@ class Rounds:
             choose_walkers(
                 learner, seen, max(min(batch // 8, MOST_WALKERS), len(learner.families)), rng
             )
-            self.chase(evaluator, freaks, rng)
+            allowance = climbs.OVERRUN * settings.CHASE_SHARE * max(self.batch, self.unit)
+            with evaluator.allowing(min(allowance, self.spare(evaluator))):
+                hints.chase(evaluator, learner, self.sheet, self.survey, freaks, rng)
             if not self.sheet:
                 self.follow_up(seen.states, evaluator)
         self.batch = int(
             min(settings.BATCH_GROWTH * self.batch, settings.LARGEST_BATCH * self.cost**0.5)
         )
         self.fits += 1
-
-    def chase(self, evaluator: Evaluator, freaks: Array, rng: np.random.Generator) -> None:
-        """Climb from freak weights. A birth there would have the shape of the wrong mode."""
-        budget = min(settings.CHASE_SHARE * max(self.batch, self.unit), self.spare(evaluator))
-        points = freaks[: int(budget / climbs.usual_cost(evaluator.dim))]
-        if not len(points) or evaluator.noise:
-            return
-        with evaluator.allowing(min(climbs.OVERRUN * budget, self.spare(evaluator))):
-            if self.sheet:
-                points = self.sheet.settling.placed(evaluator, points)[0]
-            found = climbs.from_points(evaluator, self.survey, points, rng)
-        if found is not None:
-            self.offer(evaluator, found, min(self.mass(found) ** 0.5 + 1e-3, NEW_SHARE), rng)
 
     def follow_up(self, seen: States, evaluator: Evaluator) -> None:
         """A point far above every known peak is the foot of a new one."""

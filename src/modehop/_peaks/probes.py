@@ -10,6 +10,8 @@ from .._checks import Array, Indices
 from .._geometry import displacement, row_norms, wrapped
 from .peak_list import PeakList
 
+Ways = dict[Callable[[int], Array], float]  # to draw probes, each with its share
+
 REACH = 1e5  # in widths of a known mode, along coordinates with no bounds
 
 
@@ -154,7 +156,7 @@ class Prober:
 
     def draw(self, n: int) -> Array:
         boxed, paired = self.bounded.mean(), min(len(self.peak_list) - 1, 1)
-        ways = {
+        ways: Ways = {
             self.whole_box: 1 * boxed,
             self.inner_box: 4 * boxed,
             self.round_about: 3 - 2 * boxed,
@@ -170,7 +172,7 @@ class Prober:
 
     def nearby(self, n: int) -> Array:
         """At every scale about the known peaks, where a probe is likeliest to strike another."""
-        ways = {
+        ways: Ways = {
             self.round_about: 2.0,
             self.shaped_about: 1.0,
             self.outwards: 2 * self.bounded.mean(),
@@ -178,7 +180,7 @@ class Prober:
         }
         return self._mixed(ways, n)
 
-    def _mixed(self, ways: dict[Callable[[int], Array], float], n: int) -> Array:
+    def _mixed(self, ways: Ways, n: int) -> Array:
         shares = np.array(list(ways.values()))
         counts = self.rng.multinomial(n, shares / shares.sum())
         probes = np.concatenate(
