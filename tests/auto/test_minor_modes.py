@@ -11,7 +11,13 @@ from modehop._auto import checks, settings
 from modehop._auto.chain import Chain
 from modehop._auto.job import AutoJob
 from modehop._auto.rounds import EXPLORERS, Rounds
+from modehop._engine.mixture import Mixture
 from modehop._explore import climbs, hints, valleys
+from modehop._explore.learner import Learner
+from modehop._fit.fit import Fit
+from modehop._fit.symmetry import Group
+from modehop._fit.transport import Transport
+from modehop._fit.unfolding import Unfolding
 
 LOG_2PI = np.log(2 * np.pi)
 ALIASES = np.array([-2.9, -2.35, -1.7, -1.15, -0.6, 0.45, 0.9, 1.55, 2.2, 2.75])
@@ -127,3 +133,19 @@ def test_a_chain_that_a_freak_has_spoilt_is_given_up_for_a_mended_fit(monkeypatc
     result = modehop.sample(lambda x: -(x**4).sum(axis=1), [1, 1], vectorized=True, rng=seed)
     assert result.stats["earlier_draws"].shape[1] == settings.FIRST_GOAL
     assert not rounds_begun
+
+
+def test_a_peak_on_a_wall_is_news_to_a_fit_that_unfolds_that_wall(rng):
+    walls, period, group = np.array([[0.0], [10.0]]), np.zeros(1), Group.trivial(1)
+
+    def learner(centre, width, knee):
+        one = Mixture(
+            np.zeros(1), np.array([[centre]]), np.array([[[width]]]), np.full(1, 8.0), period
+        )
+        transport = Transport(Unfolding(walls, np.array([[knee], [0.0]])), period)
+        return Learner.of(Fit(transport, one, group))
+
+    known = learner(5.0, 0.1, knee=1.0)
+    known.log_evidence = 0.0
+    known.adopt(learner(0.0, 0.1, knee=0.0), rng)
+    assert len(known.fit.mixture) == 2

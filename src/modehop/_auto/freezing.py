@@ -12,6 +12,7 @@ from .._explore.refitting import Seen, seen_by
 from .._explore.sheet import OnSheet
 from .._fit.fit import Fit, resampled
 from .._fit.modes import labels_of
+from .._fit.unfolding import WALL_MARGIN
 from .._geometry import normalised, row_norms, wrapped
 from .._model.evaluator import Evaluator
 from .._peaks.peak_list import PeakList
@@ -23,8 +24,6 @@ ACCEPTED_A_DRAW = 0.3  # about; a poor fit makes more proposals for each draw, t
 LONGEST_STRIDE = 128
 NAMING_SHARE = 0.1  # of the evaluations that are left, at most, to tell modes apart
 MODE_POINTS = 8000  # that show which components overlap
-# In widths. On a wall, the heaviest tail leads whatever mode it belongs to; this far in, mass does.
-WALL_MARGIN = 0.5
 
 
 def _locations(

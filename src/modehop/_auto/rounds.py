@@ -79,7 +79,7 @@ class Rounds:
         return self.sheet.seen_by(evaluator) if self.sheet else evaluator, origin
 
     def begin_first_round(self) -> None:
-        caps = {} if self.spends_all else {"valleys": settings.MOST_VALLEYS}
+        caps = {"valleys": min(settings.MOST_VALLEYS[0], settings.MOST_VALLEYS[1] * self.budget)}
         self.waiting = [
             (name, int(min(k * self.unit, caps.get(name, np.inf))))
             for name, k in settings.FIRST_EXPLORERS

@@ -10,7 +10,8 @@ MOST_CLIMBING = (
     0.35,
 )  # units, and share of the budget, to which several modes extend the climbs
 VALLEYS = 1.5  # a sweep or two of probes, for modes under the tails of those known
-MOST_VALLEYS = 12_000  # evaluations, with no max_evals; in many dimensions more would not strike
+# Evaluations, as in many dimensions more would not strike; and share of a budget that fits need.
+MOST_VALLEYS = 12_000, 0.03
 POPULATION = 11.0  # at most: a level whose fit is efficient takes less
 LATE_CLIMBS = 0.6  # from the population's hot walkers, which saw modes that it then lost
 SCANS = 3.0  # at most: where no coordinate is rugged, they take next to nothing

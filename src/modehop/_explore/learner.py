@@ -122,7 +122,8 @@ class Learner:
         if self.log_evidence is None:
             return np.ones(size, bool)
         if other.walkers is None:  # they are peaks, whose weights are guessed masses
-            expected = self.log_evidence + self.reference(rng).log_density(mixture.centres)
+            inner = self.fit.transport.unfolding.inner(mixture)
+            expected = self.log_evidence + self.reference(rng).log_density(inner)
             light = mixture.log_weights < self.log_evidence + np.log(NEGLIGIBLE) - dim / 2
             return (mixture.heights - expected > UNDERRATED / 2) & ~light
         expected = self.log_evidence + self.reference(rng).log_density(other.walkers.points)

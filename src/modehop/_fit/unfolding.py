@@ -12,9 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array, Mask
+from .._engine.mixture import Mixture
+from .._geometry import row_norms
 from .cells import Sample, conditional_log_widths
 
 KNEE_QUANTILES = (0.15, 0.5, 1.0)  # of the distance to a wall: a tail, half, or all of the mass
+# In widths. On a wall, the heaviest tail leads whatever mode it belongs to; this far in, mass does.
+WALL_MARGIN = 0.5
 LEAST_GAIN = 0.02  # in mean log density, which a new knee must earn beyond its noise
 
 
@@ -57,6 +61,11 @@ class Unfolding:
         margins = np.minimum(margins, (upper - lower) / 3)
         low = np.where(which[0], lower + margins, -np.inf)
         return np.clip(points, low, np.where(which[1], upper - margins, np.inf))
+
+    def inner(self, peaks: Mixture) -> Array:
+        """Where a fit may be asked about these peaks. On a wall, its density has no bound."""
+        margins = WALL_MARGIN * row_norms(peaks.factors)
+        return self.off_walls(peaks.centres, margins, np.isfinite(self.walls) & (peaks.period == 0))
 
     @cached_property
     def _bends(self) -> list[tuple[int, float, float]]:
