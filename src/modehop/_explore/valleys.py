@@ -59,7 +59,9 @@ def _sweep(peaks: PeakList, survey: Survey, n: int, rng: np.random.Generator) ->
     with evaluator.allowing(max(n, 2 * usual_cost(evaluator.dim))):
         peaks.climb_from(points[rows], heights[rows], roots, closing=0)
     found = ((peaks.found_at > before) & (peaks.shares > WORTH_FINDING)).any()
-    if found and 0 < len(apart) <= RARE:
+    if len(apart) > RARE:  # with valleys everywhere, a strike was no luck
+        survey.last_strike = 0
+    elif found and len(apart):
         survey.last_strike = survey.valley_probes
     return bool(found) or len(apart) <= RARE
 
