@@ -47,7 +47,6 @@ def test_progress_is_silent_in_a_log_unless_asked_for(capsys):
     assert "evaluations, 2 modes" in shown and shown.count("%") <= 3
 
 
-@pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing")
 @pytest.mark.integration
 def test_to_arviz():
     arviz = pytest.importorskip("arviz")
@@ -72,7 +71,6 @@ def test_the_overview_draws_names_as_plain_text(pyplot, method):
     assert {*NAMES} < {axes.get_ylabel() for axes in figure.axes}
 
 
-@pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing")
 @pytest.mark.parametrize(("dim", "panels"), [(1, 1), (2, 4)])
 def test_the_corner_plot(pyplot, dim, panels):
     result = quietly(modehop.sample, gaussian, np.ones(dim), names=NAMES[:dim], max_evals=3000)
