@@ -58,7 +58,8 @@ def _sweep(peaks: PeakList, survey: Survey, n: int, rng: np.random.Generator) ->
     roots = peaks.factors[peaks.laplace.log_density(points[rows])[1]]
     with evaluator.allowing(max(n, 2 * usual_cost(evaluator.dim))):
         peaks.climb_from(points[rows], heights[rows], roots, closing=0)
-    found = ((peaks.found_at > before) & (peaks.shares > WORTH_FINDING)).any()
+    # A flat peak may be just another point of a curved ridge, which has valleys within its bend.
+    found = ((peaks.found_at > before) & (peaks.shares > WORTH_FINDING) & (peaks.flat == 0)).any()
     if len(apart) > RARE:  # with valleys everywhere, a strike was no luck
         survey.last_strike = 0
     elif found and len(apart):
