@@ -36,7 +36,7 @@ def test_it_is_the_exact_one(seed, case, scheme):
     ids=["prior", "log_prior", "bounds"],
 )
 def test_it_means_what_it_does_for_sample(seed, model, truth):
-    assert_evidence(run(model=model, rng=seed), truth)
+    assert_evidence(run(model=model, draws=4000, rng=seed), truth)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
