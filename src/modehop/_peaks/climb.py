@@ -117,7 +117,7 @@ def climb(
         first *= np.where(steps_made[rows] == 0, 0.1, 1.0)
         length, top = _line_search(evaluator, x, height, step, (slope**2).sum(axis=1), first)
 
-        wanted = x + length[:, None] * step
+        wanted = np.where(length[:, None] > 0, x + length[:, None] * step, x)
         out.points[rows], out.heights[rows] = evaluator.clip(wanted), top
         for i in np.flatnonzero((abs(out.points[rows]) > WIDEST).any(axis=0))[:1]:
             raise ValueError(IMPROPER.format(name=evaluator.target.names[i]))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
-from .._geometry import lower_factor, row_norms
+from .._geometry import row_norms, usable_factors
 from .._model.evaluator import Evaluator
 from .scan import bend, scan
 
@@ -81,6 +81,16 @@ def _given(evaluator: Evaluator, points: Array, axes: Array) -> Array:
     return np.where(np.isfinite(whitened), whitened, np.eye(evaluator.dim))
 
 
+def _principal(hessians: Array, held: NDArray[np.bool_]) -> tuple[Array, Array]:
+    """Eigenvalues and their vectors. Those of the ``held`` axes are exactly those axes."""
+    values, vectors = np.ones(held.shape), np.tile(np.eye(held.shape[1]), (len(held), 1, 1))
+    for pattern in np.unique(held, axis=0):
+        rows, free = np.flatnonzero((held == pattern).all(axis=1)), np.flatnonzero(~pattern)
+        block = np.ix_(rows, free, free)
+        values[np.ix_(rows, free)], vectors[block] = np.linalg.eigh(hessians[block])
+    return values, vectors
+
+
 def curvature(
     evaluator: Evaluator, points: Array, heights: Array, roots: Array
 ) -> tuple[Array, NDArray[np.bool_]]:
@@ -108,6 +118,9 @@ def curvature(
             )
         else:
             hessians, errors = _differenced(evaluator, points[rows], heights[rows], part)
+        # Turned, an axis that meets a wall could meet one at each end, and so have no length.
+        held = ~part.two_sided & ((~part.two_sided).sum(axis=1, keepdims=True) > 1)
+        hessians = np.where(held[:, :, None] | held[:, None], identity, hessians)
         signal, noise = ((hessians - identity) ** 2).sum(axis=(1, 2)), errors**2 * dim * (dim - 1)
         trust = 1 - noise / np.maximum(signal, noise + 1e-300)
         # Axes that are already principal stay as they are, which matters on a bound.
@@ -115,17 +128,18 @@ def curvature(
         rows, trust, errors = rows[turned], trust[turned], errors[turned]
         if not len(rows):
             break
-        values, vectors = np.linalg.eigh(
-            identity + trust[:, None, None] * (hessians[turned] - identity)
+        values, vectors = _principal(
+            identity + trust[:, None, None] * (hessians[turned] - identity), held[turned]
         )
         floors = np.clip(trust * errors * np.sqrt(dim), LEAST_CURVATURE, 0.5)[:, None]
         mixing = vectors / np.sqrt(np.maximum(values, floors))[:, None]
-        mild = values[:, 0] > 0.2
+        least = values.min(axis=1)
+        mild = least > 0.2
         mixing[mild] = mixing[mild] @ vectors[mild].transpose(0, 2, 1)  # the least rotation
         again = _frame(
             evaluator, points[rows], heights[rows], mixing.transpose(0, 2, 1) @ part.axes[turned]
         )
         for name, column in vars(again).items():
             getattr(frame, name)[rows] = column
-        rows = rows[(values[:, 0] < np.maximum(3 * floors[:, 0], 0.001)) & (trust > 0.5)]
-    return lower_factor(frame.axes.transpose(0, 2, 1)), frame.flat
+        rows = rows[(least < np.maximum(3 * floors[:, 0], 0.001)) & (trust > 0.5)]
+    return usable_factors(frame.axes.transpose(0, 2, 1), points), frame.flat

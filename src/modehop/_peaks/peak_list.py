@@ -139,10 +139,7 @@ class PeakList:
             # The curvature shows the way on to a climb that had stalled on a ridge.
             again = climb(evaluator, part.points, part.heights, climbs.roots[moved])
             again.points, again.heights = compass(
-                evaluator,
-                again.points,
-                again.heights,
-                usable_factors(climbs.roots[moved], again.points),
+                evaluator, again.points, again.heights, climbs.roots[moved]
             )
             gains[moved] = again.heights - part.heights
             climbs.points[moved], climbs.heights[moved] = again.points, again.heights
