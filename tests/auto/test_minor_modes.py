@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from models import gaussian, quietly
+from models import assert_mean, gaussian, quietly, two_modes
+from scipy import stats
 
 import modehop
 from modehop._auto import checks, settings
@@ -64,6 +65,40 @@ def test_a_lucky_strike_warns_until_many_more_probes_find_nothing(jobs, seed):
 
     assert "struck only by luck" in warnings(2000)[0]
     assert not warnings(1000 * checks.CONFIRMING)
+
+
+def test_a_mode_that_only_late_climbs_find_earns_more_climbs_or_a_warning(jobs, seed):
+    modehop.sample(two_modes, [[-4, 0], [4, 0]], vectorized=True, rng=seed)
+    job = jobs[-1]
+    rounds = job.state.rounds
+    rounds.survey = survey = replace(rounds.survey, predictable=False, searched=0)
+    survey.peaks = replace(survey.peaks, climbs=17)
+    assert "only 17 climbs" in next(checks.warnings(survey, [], populations=1))
+    for waiting, first in ([("symmetries", 1)], "symmetries"), ([("scans", 1)], "climbs"):
+        rounds.waiting = waiting
+        rounds.extend_climbs(job.evaluator, [])
+        assert rounds.waiting[0][0] == first
+
+
+NEEDLE = np.array([1.0, 7, 3, -2])
+TWINS = {"exchanged": NEEDLE[[2, 3, 0, 1]], "mirrored": NEEDLE * [1, -1, 1, -1]}
+UNLIKE = [(0, 5), (-9, 10), (0, 4), (-5, 9)]
+
+
+@pytest.mark.parametrize("twin", TWINS)
+@pytest.mark.parametrize("stated", ["bounds", "prior"])
+def test_the_twin_under_a_broken_symmetry_is_found_and_weighed(monkeypatch, seed, twin, stated):
+    def log_prob(x):
+        return np.logaddexp(
+            gaussian((x - NEEDLE) / 0.01), np.log(3) + gaussian((x - TWINS[twin] - 0.05) / 0.01)
+        )
+
+    monkeypatch.setattr(climbs, "search_round", lambda *_: False)
+    without(monkeypatch, "valleys", "population", "scans")
+    priors = [stats.uniform(low, high - low) for low, high in UNLIKE]
+    model = {stated: UNLIKE if stated == "bounds" else priors}
+    result = quietly(modehop.sample, log_prob, NEEDLE, **model, vectorized=True, rng=seed)
+    assert_mean(abs(result.draws - NEEDLE).max(axis=2) > 1, 0.75)
 
 
 def aliased(x):

@@ -71,7 +71,9 @@ def warnings(
             f"{dim} dimension{'s' * (dim > 1)}. Raise max_evals to at least "
             f"{round(enough_search(dim) * 3.2, -3):,.0f}."
         )
-    elif not populations and not survey.predictable and peaks.climbs < LEAST_CLIMBS:
+    elif peaks.climbs < LEAST_CLIMBS and (
+        wants_more_climbs(survey) if populations else not survey.predictable
+    ):
         yield (
             f"The search could pay for only {peaks.climbs} climbs, too few to trust that it found "
             f"every mode. {AGAIN}"

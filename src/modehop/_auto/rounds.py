@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._engine.states import States
-from .._explore import climbs, hints, population, scans, stiffness, symmetries, valleys
+from .._explore import climbs, echoes, hints, population, scans, stiffness, symmetries, valleys
 from .._explore.gathering import gather
 from .._explore.learner import FAIR, MOST_WALKERS, Learner
 from .._explore.origin import Origin
@@ -25,6 +25,7 @@ EXPLORERS: dict[str, Explorer] = {
     "valleys": valleys.explore,
     "population": population.explore,
     "scans": scans.explore,
+    "echoes": echoes.explore,
 }
 
 
@@ -110,6 +111,7 @@ class Rounds:
             1 - climbing if probing and not peopled else probing,
             rest * peopled,
             settings.SCANS_SHARE,
+            settings.ECHOES * self.unit / size,
         )
         self.waiting = [(name, int(k * size)) for name, k in zip(EXPLORERS, shares, strict=True)]
         self.began_at = evaluator.spent
@@ -152,7 +154,7 @@ class Rounds:
             int(budget * (climbs.OVERRUN if name == "climbs" else 1)), self.spare(evaluator)
         )
         top = self.top
-        needless = ("population", "scans") if self.evidences else ("valleys", "population", "scans")
+        needless = ("population", "scans", "echoes", *["valleys"] * (not self.evidences))
         if name in needless and self.survey.predictable:
             found = None
         elif name == "population" and self.sheet:
@@ -162,13 +164,8 @@ class Rounds:
         else:
             with evaluator.allowing(budget):
                 found = EXPLORERS[name](evaluator, self.survey, rng)
-        if name == "symmetries" and checks.wants_more_climbs(self.survey):
-            most = min(
-                settings.MOST_CLIMBING[0] * self.unit, settings.MOST_CLIMBING[1] * self.budget
-            )
-            more = int(settings.CLIMBS * self.unit)
-            if 0 < more <= min(most - self.survey.searched, self.spare(evaluator)):
-                self.waiting = [("climbs", more), (name, budget), *self.waiting]
+        if name in ("climbs", "symmetries"):
+            self.extend_climbs(evaluator, [(name, budget)] * (name == "symmetries"))
         if name == "scans":
             early = evaluator.spent < settings.MINOR_SEARCH * self.budget
             weighty = hints.share_of(found, self.learner, self.peaks) > settings.MINOR
@@ -184,6 +181,15 @@ class Rounds:
             else:
                 hints.offer(evaluator, self.learner, self.sheet, self.peaks, rng)
             self.peaks = None
+
+    def extend_climbs(self, evaluator: Evaluator, then: list[tuple[str, int]]) -> None:
+        """Each distinct mode earns more climbs, once it is known which are mere copies."""
+        if "symmetries" in dict(self.waiting) or not checks.wants_more_climbs(self.survey):
+            return
+        most = min(settings.MOST_CLIMBING[0] * self.unit, settings.MOST_CLIMBING[1] * self.budget)
+        more = int(settings.CLIMBS * self.unit)
+        if 0 < more <= min(most - self.survey.searched, self.spare(evaluator)):
+            self.waiting = [("climbs", more), *then, *self.waiting]
 
     def merge(self, found: Learner, rng: np.random.Generator) -> None:
         """Of a new population and the old learner, the one that holds more mass goes on."""
@@ -288,10 +294,8 @@ class Rounds:
         best = seen.select(np.array([seen.totals.argmax()]))
         if best.totals[0] > self.top + evaluator.dim / 2:
             self.survey.add_leads(best)
-            self.waiting, self.fits = (
-                [("scans", int(settings.SCANS * self.unit))],
-                min(self.fits, 0),
-            )
+            self.waiting = [(name, int(k * self.unit)) for name, k in settings.LAST_EXPLORERS]
+            self.fits = min(self.fits, 0)
 
     def end_round(self) -> None:
         if self.trend:

@@ -15,13 +15,15 @@ MOST_VALLEYS = 12_000, 0.03
 POPULATION = 11.0  # at most: a level whose fit is efficient takes less
 LATE_CLIMBS = 0.6  # from the population's hot walkers, which saw modes that it then lost
 SCANS = 3.0  # at most: where no coordinate is rugged, they take next to nothing
+ECHOES = 1.0  # at most: a few hundred images of each weighty peak, and a few climbs
+LAST_EXPLORERS = ("scans", SCANS), ("echoes", ECHOES)  # which start from the best peaks
 FIRST_EXPLORERS = (
     ("climbs", CLIMBS),
     ("symmetries", SYMMETRIES),
     ("valleys", VALLEYS),
     ("population", POPULATION),
     ("climbs", LATE_CLIMBS),
-    ("scans", SCANS),
+    *LAST_EXPLORERS,
 )
 FIRST_BATCH = 0.25  # of draws from a new reference
 FIRST_ROUND = 24.0  # all of that and the final chain; a smaller max_evals shrinks the unit

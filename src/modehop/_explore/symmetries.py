@@ -20,7 +20,7 @@ MOST_CANDIDATES = 4000
 MOST_MATCHED = 12  # peaks as high as the best, whose coordinates are matched with its own
 
 
-def _exchanges(dim: int) -> Iterator[Indices]:
+def exchanges(dim: int) -> Iterator[Indices]:
     """Pairs of parts, whose coordinates lie in blocks or are interleaved. Simplest first."""
     for size in range(1, dim // 2 + 1):
         for stride in range(1, dim if size > 1 else 2):
@@ -57,7 +57,7 @@ def _candidates(evaluator: Evaluator, peaks: PeakList, top: int) -> Iterator[Ele
             yield same, np.where(moved, -1.0, 1), np.where(moved, mirrors, 0)
             if period[moved].all():
                 yield same, plus, moved * period / 2
-    for sources in _exchanges(dim):
+    for sources in exchanges(dim):
         yield sources, plus, zero
 
 
