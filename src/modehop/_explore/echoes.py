@@ -80,5 +80,7 @@ def explore(evaluator: Evaluator, survey: Survey, rng: np.random.Generator) -> L
         source = peaks.points[[shares.argmax()]]
         done = np.vstack([done, survey.group.images(source)[:, 0]])
         _echo(peaks, survey.group, source[0])
+    assert survey.peaks is not None
+    peaks.climbs = survey.peaks.climbs  # these were aimed, and say nothing of what else is there
     survey.peaks = peaks.saved()
     return new_peaks(evaluator, survey, peaks, before, rng)
