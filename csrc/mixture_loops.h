@@ -13,7 +13,23 @@ TARGET static void NAMED(lane_distances)(int dim, int k, const double *restrict 
                 EACH_LANE(i) gap[i] -= turn * floor(gap[i] * rate + 0.5);
             }
         }
-        for (int row = 0; row < dim; row++) {
+        int row = 0;
+        /* Two rows at a time, since each sum must wait for its last term. */
+        for (; row + 1 < dim; row += 2) {
+            const double *below = table + (row + 1) * MH_LANES;
+            double sum[MH_LANES] = {0}, next[MH_LANES] = {0};
+            for (int j = 0; j <= row; j++, table += MH_LANES, below += MH_LANES) EACH_LANE(i) {
+                sum[i] += table[i] * gaps[j * MH_LANES + i];
+                next[i] += below[i] * gaps[j * MH_LANES + i];
+            }
+            EACH_LANE(i) {
+                next[i] += below[i] * gaps[(row + 1) * MH_LANES + i];
+                squares[i] += sum[i] * sum[i];
+                squares[i] += next[i] * next[i];
+            }
+            table = below + MH_LANES;
+        }
+        if (row < dim) {
             double sum[MH_LANES] = {0};
             for (int j = 0; j <= row; j++, table += MH_LANES)
                 EACH_LANE(i) sum[i] += table[i] * gaps[j * MH_LANES + i];

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import modehop
 from modehop import targets
-from modehop._core import kernels, layout, mixtures
+from modehop._core import kernels, layout, mixtures, products
 from modehop._engine.mixture import Mixture
 
 
@@ -174,3 +174,23 @@ def test_exact_draws_follow_the_normalised_density(rng, target, span):
     assert running[-1] == pytest.approx(1, abs=1e-3)
     quantiles = np.interp(target.draw(10_000, rng)[:, 0], grid, running)
     assert stats.kstest(quantiles, "uniform").pvalue > 1e-5
+
+
+@pytest.mark.parametrize("bins", [1, 2, 7, 200])
+def test_histogram_heights_are_those_of_a_sorted_search(rng, bins):
+    edges, heights = np.sort(rng.normal(size=(3, bins + 1))), rng.normal(size=(3, bins))
+    points = np.vstack([rng.normal(size=(500, 3)), edges.T, [[np.nan, np.inf, -np.inf]]])
+    padded = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
+    expected = [padded[i, np.searchsorted(edges[i], points[:, i], side="right")] for i in range(3)]
+    np.testing.assert_array_equal(mixtures.histogram_heights(edges, heights, points).T, expected)
+
+
+@pytest.mark.parametrize(("most", "expected"), [(8, [0, 2, 5]), (2, [0, 5])])
+def test_elimination_leaves_the_least_squares_fit_of_the_terms_that_matter(rng, most, expected):
+    design = rng.normal(size=(400, 8))
+    wanted = design[:, [2, 5]] @ [[1, 0], [2, -3]] + 0.01 * rng.normal(size=(400, 2))
+    inverse = np.linalg.inv(design.T @ design)
+    coefficients = inverse @ design.T @ wanted
+    kept = products.eliminate(inverse, coefficients, np.ones(8), 1.0, most)
+    assert np.flatnonzero(kept).tolist() == expected
+    np.testing.assert_allclose(coefficients[kept], np.linalg.lstsq(design[:, kept], wanted)[0])

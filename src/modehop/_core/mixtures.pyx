@@ -1,6 +1,6 @@
 """Densities and draws of a mixture, given as the arrays of ``Mixture.arrays``."""
 
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t
 
 from .arrays cimport address, doubles
@@ -63,6 +63,28 @@ def log_density(dict arrays, points):
             mh_distances(&m, x + i * m.dim, work, work + 8 * m.dim)
             result[i] = mh_log_mixture(&m, work + 8 * m.dim, 1, leader + i)
     return out, leaders
+
+
+def histogram_heights(edges, heights, points):
+    """The height of each coordinate's bin, or -inf beyond the edges, which are (dim, bin + 1)."""
+    edges, heights, points = map(np.ascontiguousarray, (edges, heights, points))
+    cdef Py_ssize_t i, j, first, left, n = len(points), dim, bins
+    dim, bins = heights.shape
+    out = np.empty((n, dim))
+    cdef double *table = doubles(edges, dim * (bins + 1))
+    cdef double *height = doubles(heights, dim * bins)
+    cdef double *x = doubles(points, n * dim)
+    cdef double *result = doubles(out, n * dim)
+    cdef double *edge
+    for i in range(n):
+        for j in range(dim):
+            edge, first, left = table + j * (bins + 1), 0, bins
+            while left > 1:  # with no branch on the data, which would be mispredicted half the time
+                first += (left >> 1) * (edge[first + (left >> 1)] <= x[j])
+                left -= left >> 1
+            result[j] = height[j * bins + first] if edge[0] <= x[j] < edge[bins] else -INFINITY
+        x, result = x + dim, result + dim
+    return out
 
 
 def draw(dict arrays, streams, Py_ssize_t n):

@@ -1,6 +1,9 @@
-from .._checks import Array, Indices
+from .._checks import Array, Indices, Mask
 
 FEATURES: int
 
 def features(standard: Array, second: Array, steps: Array, period: Array) -> Array: ...
 def products(table: Array, terms: Indices, coefficients: Array | None = None) -> Array: ...
+def eliminate(
+    inverse: Array, coefficients: Array, favour: Array, least: float, most: int
+) -> Mask: ...

@@ -1,4 +1,4 @@
-"""The features of a shear and their products, a block of points at a time."""
+"""The features of a shear and their products, and the choice among those."""
 
 from libc.math cimport M_PI, cos, sin, sqrt
 
@@ -90,3 +90,47 @@ def products(table, terms, coefficients=None):
                     row[j] = product[j]
         first += BLOCK
     return out
+
+
+def eliminate(inverse, coefficients, favour, double least, Py_ssize_t most):
+    """Backward elimination, in place. Returns which terms are kept; the first always is.
+
+    ``inverse`` is that of the Gram matrix, and ``coefficients`` is (term, output). Of the terms
+    that explain at most ``least``, the weakest by ``favour`` goes first; then, while there are
+    more than ``most``, the weakest of all.
+    """
+    cdef Py_ssize_t i, j, weakest, n, outputs, count
+    n, outputs = coefficients.shape
+    alive = np.ones(n, np.intc)
+    cdef int *kept = <int *>address(alive, "intc", n)
+    cdef double *matrix = doubles(inverse, n * n)
+    cdef double *weight = doubles(coefficients, n * outputs)
+    cdef double *liking = doubles(favour, n)
+    cdef double gain, lowest, pull
+    cdef bint weak, any_weak
+    for count in range(n, 1, -1):
+        weakest, lowest, any_weak = 0, 0, False
+        for i in range(1, n):
+            if not kept[i]:
+                continue
+            gain = 0
+            for j in range(outputs):
+                gain += weight[i * outputs + j] * weight[i * outputs + j]
+            gain /= max(matrix[i * n + i], 1e-300)
+            weak = gain <= least
+            if weak:
+                gain *= liking[i]
+            if not weakest or weak > any_weak or (weak == any_weak and gain < lowest):
+                weakest, lowest, any_weak = i, gain, weak
+        if not any_weak and count <= most:
+            break
+        kept[weakest] = False
+        for i in range(n):
+            if not kept[i]:
+                continue
+            pull = matrix[weakest * n + i] / matrix[weakest * n + weakest]
+            for j in range(outputs):
+                weight[i * outputs + j] -= pull * weight[weakest * outputs + j]
+            for j in range(n):
+                matrix[i * n + j] -= pull * matrix[weakest * n + j]
+    return alive.astype(bool)

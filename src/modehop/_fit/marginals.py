@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
+from .._core import mixtures
 
 MOST_BINS = 200
 POINTS_A_BIN = 25  # so that a bin's height is known to a fifth
@@ -35,11 +36,8 @@ class Marginals:
 
     def log_densities(self, points: Array) -> Array:
         """Of each coordinate, as (point, dim)."""
-        out, bins = np.empty(points.shape), self.edges.shape[1] - 1
-        for i, edges in enumerate(self.edges):
-            heights = np.concatenate([[-np.inf], -np.log(bins * np.diff(edges)), [-np.inf]])
-            out[:, i] = heights[np.searchsorted(edges, points[:, i], side="right")]
-        return out
+        heights = -np.log((self.edges.shape[1] - 1) * np.diff(self.edges))
+        return mixtures.histogram_heights(self.edges, heights, points)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         levels = np.linspace(0, 1, self.edges.shape[1])

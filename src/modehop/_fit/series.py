@@ -88,20 +88,10 @@ def regressed(
     units = np.sqrt(np.maximum(np.diag(gram), 1e-300))[:, None]
     inverse = np.linalg.inv(np.nan_to_num(gram / units / units.T) + RIDGE * np.eye(len(gram)))
     moments, power = design @ centred.T / units, (centred**2).sum()
-    coefficients, kept = inverse @ moments, np.ones(len(gram), bool)
+    coefficients = inverse @ moments
     least = SIGNIFICANT * max(power - (coefficients * moments).sum(), RIDGE * power) / effective
     favour = np.where((terms[:, 0] % compiled.FEATURES == 1) & (terms[:, 1] == 0), LINEAR_FAVOUR, 1)
-    for count in range(len(gram), 1, -1):
-        gains = (coefficients**2).sum(axis=1) / np.maximum(inverse.diagonal(), 1e-300)
-        gains[~kept] = gains[0] = np.inf
-        weak = gains <= least
-        weakest = (np.where(weak, gains * favour, np.inf) if weak.any() else gains).argmin()
-        if not weak.any() and count <= most:
-            break
-        pull = inverse[weakest, :, None] / inverse[weakest, weakest]
-        coefficients -= pull * coefficients[weakest]
-        inverse -= pull * inverse[weakest]
-        kept[weakest] = False
+    kept = compiled.eliminate(inverse, coefficients, favour, least, most)
     coefficients /= units
     coefficients[0] += origin
     return Series(terms[kept], np.nan_to_num(coefficients[kept], posinf=0, neginf=0))
