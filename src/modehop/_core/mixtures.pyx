@@ -68,7 +68,7 @@ def log_density(dict arrays, points):
 def histogram_heights(edges, heights, points):
     """The height of each coordinate's bin, or -inf beyond the edges, which are (dim, bin + 1)."""
     edges, heights, points = map(np.ascontiguousarray, (edges, heights, points))
-    cdef Py_ssize_t i, j, first, left, n = len(points), dim, bins
+    cdef Py_ssize_t _, j, first, left, n = len(points), dim, bins
     dim, bins = heights.shape
     out = np.empty((n, dim))
     cdef double *table = doubles(edges, dim * (bins + 1))
@@ -76,7 +76,7 @@ def histogram_heights(edges, heights, points):
     cdef double *x = doubles(points, n * dim)
     cdef double *result = doubles(out, n * dim)
     cdef double *edge
-    for i in range(n):
+    for _ in range(n):
         for j in range(dim):
             edge, first, left = table + j * (bins + 1), 0, bins
             while left > 1:  # with no branch on the data, which would be mispredicted half the time
