@@ -91,7 +91,7 @@ def regressed(
     coefficients = inverse @ moments
     least = SIGNIFICANT * max(power - (coefficients * moments).sum(), RIDGE * power) / effective
     favour = np.where((terms[:, 0] % compiled.FEATURES == 1) & (terms[:, 1] == 0), LINEAR_FAVOUR, 1)
-    kept = compiled.eliminate(inverse, coefficients, favour, least, most)
+    kept = compiled.eliminate(np.asarray(inverse, float), coefficients, favour, least, most)
     coefficients /= units
     coefficients[0] += origin
     return Series(terms[kept], np.nan_to_num(coefficients[kept], posinf=0, neginf=0))
