@@ -223,5 +223,5 @@ def test_chains_stuck_in_different_modes_are_reported():
 
 def test_modes_that_quanta_found_but_has_no_centre_for_are_reported(seed):
     # From the light mode, the one centre is sure to visit both.
-    result = quietly(modehop.QuanTA(COMPILED, BETAS, n_modes=1).run, [-4, 0], chains=1, rng=seed)
-    assert any("Raise n_modes" in warning for warning in result.warnings)
+    with pytest.warns(modehop.ConvergenceWarning, match="Raise n_modes"):
+        modehop.QuanTA(COMPILED, BETAS, n_modes=1).run([-4, 0], chains=1, rng=seed)

@@ -154,8 +154,8 @@ class Rounds:
             int(budget * (climbs.OVERRUN if name == "climbs" else 1)), self.spare(evaluator)
         )
         top = self.top
-        needless = ("population", "scans", "echoes", *["valleys"] * (not self.evidences))
-        if name in needless and self.survey.predictable:
+        first_probes = name == "valleys" and not self.evidences
+        if self.survey.predictable and (first_probes or name in ("population", "scans", "echoes")):
             found = None
         elif name == "population" and self.sheet:
             found = population.explore(
@@ -164,8 +164,10 @@ class Rounds:
         else:
             with evaluator.allowing(budget):
                 found = EXPLORERS[name](evaluator, self.survey, rng)
-        if name in ("climbs", "symmetries"):
-            self.extend_climbs(evaluator, [(name, budget)] * (name == "symmetries"))
+        if name == "climbs":
+            self.extend_climbs(evaluator, then=[])
+        if name == "symmetries":
+            self.extend_climbs(evaluator, then=[(name, budget)])
         if name == "scans":
             early = evaluator.spent < settings.MINOR_SEARCH * self.budget
             weighty = hints.share_of(found, self.learner, self.peaks) > settings.MINOR

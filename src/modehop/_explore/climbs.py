@@ -81,12 +81,9 @@ def explore(evaluator: Evaluator, survey: Survey, rng: np.random.Generator) -> L
 def from_points(
     evaluator: Evaluator, survey: Survey, points: Array, rng: np.random.Generator
 ) -> Learner | None:
-    """Climb with each point's own widths, as it may lie in a needle unlike any known peak."""
+    """A first fit of the new peaks above these points."""
     peaks, before, heights = PeakList(evaluator, survey.peaks), evaluator.spent, evaluator(points)
-    points, heights = points[np.isfinite(heights)], heights[np.isfinite(heights)]
-    if len(points):
-        widths = axis_widths(evaluator, points, heights)
-        peaks.climb_from(points, heights, widths[:, :, None] * np.eye(evaluator.dim))
+    peaks.climb_afresh(points[np.isfinite(heights)], heights[np.isfinite(heights)])
     survey.peaks = peaks.saved()
     return new_peaks(evaluator, survey, peaks, before, rng)
 

@@ -16,7 +16,6 @@ from .._geometry import displacement, wrapped
 from .._model.evaluator import Evaluator
 from .._model.independent import IndependentPrior
 from .._peaks.peak_list import VALLEY, PeakList
-from .._peaks.scan import axis_widths
 from .climbs import new_peaks, usual_cost
 from .learner import Learner
 from .survey import Survey
@@ -65,9 +64,7 @@ def _echo(peaks: PeakList, group: Group, source: Array) -> None:
     rows = rows[_unknown(peaks, group, images[rows])][: evaluator.remaining // 3]
     halfway = images[rows] + displacement(source, images[rows], evaluator.period) / 2
     rows = rows[evaluator(halfway) < heights[rows] - VALLEY][:CLIMBED]
-    if len(rows):
-        widths = axis_widths(evaluator, images[rows], heights[rows])
-        peaks.climb_from(images[rows], heights[rows], widths[:, :, None] * np.eye(evaluator.dim))
+    peaks.climb_afresh(images[rows], heights[rows])
 
 
 def explore(evaluator: Evaluator, survey: Survey, rng: np.random.Generator) -> Learner | None:

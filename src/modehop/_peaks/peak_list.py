@@ -15,6 +15,7 @@ from .._model.evaluator import Evaluator
 from .climb import Climbs, climb
 from .compass import compass
 from .curvature import curvature
+from .scan import axis_widths
 
 MOST_PEAKS = 256
 CLOSED = 0.25  # of the distance to a known peak
@@ -121,6 +122,12 @@ class PeakList:
         return _select(
             climbs, np.flatnonzero(~ended & (climbs.absorbed < 0) & (climbs.heights > heights))
         )
+
+    def climb_afresh(self, points: Array, heights: Array) -> None:
+        """Climb with each point's own widths, as it may lie in a needle unlike any known peak."""
+        if len(points):
+            widths = axis_widths(self.evaluator, points, heights)
+            self.climb_from(points, heights, widths[:, :, None] * np.eye(self.evaluator.dim))
 
     def _chart(self, climbs: Climbs, hits: Indices) -> None:
         """Add the ends of climbs that are new, with their curvature."""
