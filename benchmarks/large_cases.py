@@ -1,4 +1,4 @@
-"""``modehop.sample`` with no settings, on seven multimodal posteriors of 16 to 151 parameters.
+"""``modehop.sample`` with no settings, on eleven multimodal posteriors of 16 to 151 parameters.
 
     python large_cases.py [CASE ...] [--first-seed N] [--seeds K] [--whole] [--no-gradient]
 

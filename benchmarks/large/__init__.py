@@ -2,10 +2,22 @@
 
 In each model, most parameters can be integrated out exactly given a few others. The reference
 uses that. The sampler gets the full joint density, and is told nothing of it. All data are
-simulated, with seeds and constants chosen so that several regions hold a tenth of the mass.
+simulated, with constants chosen so that several regions hold a tenth of the mass.
 """
 
-from . import earthquake, gaussian_process, lens_delay, pulsar, spike_slab, spins, variable_star
+from . import (
+    calibration,
+    clinics,
+    earthquake,
+    gaussian_process,
+    lens_delay,
+    plume,
+    pulsar,
+    spike_slab,
+    spins,
+    state_space,
+    variable_star,
+)
 
 CASES = {
     "spike_slab": spike_slab.build,
@@ -15,4 +27,8 @@ CASES = {
     "gaussian_process": gaussian_process.build,
     "spins": spins.build,
     "lens_delay": lens_delay.build,
+    "state_space": state_space.build,
+    "clinics": clinics.build,
+    "plume": plume.build,
+    "calibration": calibration.build,
 }
