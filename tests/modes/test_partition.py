@@ -43,6 +43,22 @@ def test_one_plain_mode_costs_next_to_nothing(rng):
     assert shape.result(rng).n_evals < 100 and shape.partition.cells is None
 
 
+@pytest.mark.parametrize(("distance", "count"), [(3.29, 1), (3.42, 2)])
+def test_at_the_threshold_the_peaks_decide_for_every_seed(rng, distance, count):
+    for _ in range(6):
+        assert len(exact.pair(rng, distance, 3).result(rng).modes) == count
+
+
+def test_a_narrow_mode_within_a_wide_one_is_parted_by_its_scale(rng):
+    def log_prob(x):
+        either = np.logaddexp(*stats.norm.logpdf(x[:, 0], [[-4], [0]], 0.4))
+        return either + stats.norm.logpdf(x[:, 1:], 0, np.exp(x[:, :1])).sum(axis=1)
+
+    logs = rng.normal(rng.choice([-4, 0], (4000, 1)), 0.4)
+    draws = np.hstack([logs, np.exp(logs) * rng.standard_normal((4000, 40))])
+    assert_weights(exact.Shape(log_prob, draws).result(rng), [0.5, 0.5])
+
+
 @pytest.mark.parametrize(("distance", "count"), [(3.1, 1), (3.6, 2)])
 def test_modes_part_where_the_valley_falls_under_half(rng, distance, count):
     """Two unit Gaussians have a valley of half their height when they are 3.33 apart."""

@@ -11,12 +11,23 @@ from .._checks import Array, Indices, Mask
 from .._geometry import displacement
 from .._model.evaluator import Evaluator
 from .frame import Cloud, Frame, unrolled
-from .probes import CHORD, CREST_COST, LINE_COST, chords_dip, crests, depth_by_crest, depth_by_lines
+from .probes import (
+    CHORD,
+    CREST_COST,
+    LINE_COST,
+    chords_dip,
+    crests,
+    depth_by_crest,
+    depth_by_lines,
+    depth_by_peaks,
+)
 from .valleys import CLEAR, FEW, Valley, discriminant, valley, whitener
 
 SLIGHT = 0.01  # of the mass. A lighter clump with no peak and no dip is a chain's stay in a tail
 DOUBTFUL = 0.4  # an excess above which a valley is too shallow to be worth evaluations
+EMPTY = -4.0  # an excess that parts well-drawn sides, though in a funnel no chord dips between them
 BORDER_DRAWS = 200  # on a side, with which a border's noise equals its own vagueness
+CONSISTENT = 0.5  # in excess: how far the draws may be from what Gaussian peaks foretell
 PRECISE = 0.15  # the error of an excess that is well measured
 FILLED = 0.3  # the excess of a valley that other draws have filled
 FILLING = 1.1  # times the draws, with fewer than which that can only be noise
@@ -61,7 +72,7 @@ class Contact:
     peaked: bool = False  # whether the group with fewer draws has a peak of its own
     peaks: Cloud | None = None  # if each group has one
     parted: bool = False
-    on_crest: bool = False  # whether the density between the peaks has decided that
+    by_peaks: bool = False  # whether those peaks, or the density between them, have decided that
 
     @classmethod
     def between(cls, near: Cloud, distant: Cloud, period: Array) -> Contact:
@@ -102,7 +113,7 @@ class Contact:
     @property
     def is_divide(self) -> bool:
         """Whether a well-measured valley parts two peaks here, which no stray draws may bridge."""
-        measured = self.on_crest or (self.peaked and self.size >= FEW and not self.has_gap)
+        measured = self.by_peaks or (self.peaked and self.size >= FEW and not self.has_gap)
         return bool(self.parted and measured)
 
     def is_filled_by(self, near: Cloud, distant: Cloud, period: Array) -> bool:
@@ -175,12 +186,22 @@ def _measure(
         contact.parted = _parts(contact, excess, error)
 
 
+def _judge_close_calls(evaluator: Evaluator, contacts: list[Contact]) -> None:
+    """Near the threshold, draws would give each seed its own verdict, and peaks do not."""
+    for contact in contacts:
+        counted = contact.valley.excess
+        if contact.peaks and contact.size >= FEW and abs(counted) < CONSISTENT:
+            excess = depth_by_peaks(evaluator, contact.peaks, contact.pair, contact.far)
+            if abs(excess - counted) < CONSISTENT:
+                contact.parted, contact.by_peaks = excess < 0, True
+
+
 def _judge_by_crests(evaluator: Evaluator, frame: Frame, contacts: list[Contact]) -> None:
     """For peaks whose draws are too few to measure the valley between them."""
     wanted = [
         (contact, contact.peaks)
         for contact in contacts
-        if contact.peaks and contact.valley.error > PRECISE
+        if contact.peaks and contact.valley.error > PRECISE and not contact.by_peaks
         if not (contact.has_gap or (contact.valley.clear and contact.size >= FEW))
     ][: evaluator.remaining // CREST_COST]
     if not wanted:
@@ -193,7 +214,7 @@ def _judge_by_crests(evaluator: Evaluator, frame: Frame, contacts: list[Contact]
         excess = depth_by_crest(*line)
         # The crest is believed, unless the draws surely say the opposite.
         if excess is not None and np.sign(excess) * found.excess > -2 * found.error:
-            contact.parted, contact.on_crest = excess < 0, True
+            contact.parted, contact.by_peaks = excess < 0, True
 
 
 def judge(
@@ -201,15 +222,16 @@ def judge(
 ) -> None:
     """Set ``parted``: by the draws if they suffice, else by crests, chords or the costly lines."""
     suspect, close = [], []
+    _judge_close_calls(evaluator, contacts)
     _judge_by_crests(evaluator, frame, contacts)
-    for contact in (contact for contact in contacts if not contact.on_crest):
+    for contact in (contact for contact in contacts if not contact.by_peaks):
         found = contact.valley
         if contact.size < FEW:
             contact.parted = found.clear or (contact.peaked and contact.has_gap)
             suspect += [contact] * contact.parted
         elif found.clear or contact.has_gap:
             contact.parted = True
-            if not (contact.peaks and contact.size >= BORDER_DRAWS):
+            if not (contact.size >= BORDER_DRAWS and (contact.peaks or found.excess < EMPTY)):
                 suspect += [contact] * (not contact.peaked or contact.is_level)
         elif found.excess < min(CLEAR * found.error, DOUBTFUL) and not contact.is_level:
             contact.parted = _parts(contact, found.excess, found.error)

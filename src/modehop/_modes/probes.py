@@ -9,7 +9,7 @@ from .._geometry import displacement
 from .._model.evaluator import Evaluator
 from .._results.scales import logarithmic
 from .frame import Cloud, Frame
-from .valleys import THIN, Valley, depth
+from .valleys import THIN, Valley, depth, depth_by_gaussians, whitener
 
 CHORD = np.array([0.13, 0.47, 0.88])  # uneven, so that a lattice of peaks cannot match it
 LINES = 12  # through each side
@@ -18,6 +18,7 @@ STOPS = 13  # on a line, from one centre to the other
 LINE_COST = 2 * LINES * (2 * len(TAILS) + STOPS)
 CREST_COST = 13  # stops between two peaks
 OVER_CREST = 0.5  # in log density; a direction from few draws is askew enough to give a little
+CLOSE_UP = 0.02  # in widths; a longer step would feel the other peak
 GRID_ERROR = 0.02  # in the log of a valley's depth, from the spacing of the stops
 
 
@@ -38,6 +39,29 @@ def chords_dip(evaluator: Evaluator, starts: Cloud, ends: Cloud) -> Mask:
     """Whether the density between each pair of draws falls well below that at both."""
     between = evaluator(_chords(evaluator, starts.points, ends.points))
     return np.asarray(between.min(axis=1) < np.minimum(starts.totals, ends.totals) + np.log(THIN))
+
+
+def _root_at(evaluator: Evaluator, peak: Cloud, side: Array) -> Array:
+    """Of the covariance that a peak's curvature implies, or NaN. ``side`` holds draws about it."""
+    offsets = displacement(side, peak.points[0], evaluator.period)
+    axes = np.linalg.inv(whitener(offsets, np.full(len(side), 1 / len(side))))
+    dim, (i, j) = len(axes), np.tril_indices(len(axes), -1)
+    stencil = peak.points + CLOSE_UP * np.vstack([axes, -axes, axes[i] + axes[j]])
+    up, down, both = np.split(evaluator(stencil) - peak.totals, [dim, 2 * dim])
+    bends = -np.diag(up + down)
+    bends[i, j] = bends[j, i] = up[i] + up[j] - both
+    values, vectors = np.linalg.eigh(np.nan_to_num(bends, posinf=0, neginf=0))
+    return np.asarray(axes.T @ vectors * CLOSE_UP / np.sqrt(np.where(values > 0, values, np.nan)))
+
+
+def depth_by_peaks(evaluator: Evaluator, peaks: Cloud, pair: Cloud, far: Mask) -> float:
+    """The excess between the Gaussians of two peaks, or NaN. It is the same for every seed."""
+    if evaluator.remaining < evaluator.dim * (evaluator.dim + 3):
+        return np.nan
+    sides = pair.points[~far], pair.points[far]
+    roots = np.array([_root_at(evaluator, peaks[k : k + 1], sides[k]) for k in range(2)])
+    gap = displacement(peaks.points[1], peaks.points[0], evaluator.period)
+    return depth_by_gaussians(gap, roots, peaks.totals) if np.isfinite(roots).all() else np.nan
 
 
 def crests(evaluator: Evaluator, frame: Frame, starts: Cloud, ends: Cloud) -> list[Cloud]:

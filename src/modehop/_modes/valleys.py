@@ -76,6 +76,18 @@ def depth(profile: Array, inner: slice, far_is_lighter: bool) -> tuple[float, in
     return float(excess[low]), low, int((profile == top).argmax())
 
 
+def depth_by_gaussians(gap: Array, roots: Array, heights: Array) -> float:
+    """The excess between two Gaussians of these log heights. ``roots`` is (2, dim, dim)."""
+    covariances = roots @ roots.swapaxes(1, 2)
+    direction = np.linalg.lstsq(covariances.sum(axis=0), gap, rcond=None)[0]
+    widths, length = np.sqrt(direction @ covariances @ direction)[:, None], direction @ gap
+    masses = heights + np.linalg.slogdet(roots)[1]
+    offsets = np.linspace(0, length, 4 * BETWEEN) - np.array([[0], [length]])
+    logs = np.logaddexp(*(masses[:, None] - np.log(widths) - 0.5 * (offsets / widths) ** 2))
+    profile = np.exp(np.maximum(logs - logs.max(), -700))
+    return depth(profile, slice(1, len(logs) - 1), masses[1] < masses[0])[0]
+
+
 @dataclass
 class Valley:
     """The thinnest place between two sides, along a line."""
