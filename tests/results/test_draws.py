@@ -1,5 +1,7 @@
 """The store of draws."""
 
+import signal
+
 import numpy as np
 import pytest
 
@@ -36,3 +38,20 @@ def test_a_limit_on_addresses_counts_as_the_memory(monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (5 * 10**8, resource.RLIM_INFINITY))
     with pytest.raises(MemoryError, match="0.8 GB of memory, and there is 0.5 GB"):
         check_fits("the draws", 1e8, "")
+
+
+def test_ctrl_c_waits_until_a_column_has_grown(rng, monkeypatch):
+    whole, draws = rng.normal(size=(3, 20, 2)), Draws()
+    draws.append({"draws": whole[:, :10]})
+    held, concatenate = draws.between(), np.concatenate
+
+    def interrupted(parts):
+        signal.raise_signal(signal.SIGINT)
+        return concatenate(parts)
+
+    monkeypatch.setattr(np, "concatenate", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        draws.append({"draws": whole[:, 10:]})
+    monkeypatch.undo()
+    assert draws.between()["draws"].base is not held["draws"].base
+    np.testing.assert_array_equal(draws.between()["draws"], whole[:, :10])

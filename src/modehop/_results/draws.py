@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import math
 import os
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +65,22 @@ def _as_objects(column: NDArray[Any]) -> NDArray[Any]:
     return np.fromiter(items, object, len(items)).reshape(column.shape[:2])
 
 
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C, which only the main thread receives."""
+    handler, caught = signal.getsignal(signal.SIGINT), list[int]()
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if caught:
+        signal.raise_signal(signal.SIGINT)
+
+
 class Column:
     """A (chain, capacity, ...) array that grows in place, so that it is never held twice."""
 
@@ -77,6 +97,7 @@ class Column:
     def array(self) -> NDArray[Any]:
         return self.flat.reshape(self.shape)
 
+    @_uninterrupted()
     def grow(self, capacity: int, count: int) -> None:
         chains, old, *rest = self.shape
         width = math.prod(rest)

@@ -174,6 +174,10 @@ class Driver:
             if not self.reopened():
                 return
 
+    def set_aside(self, draws: Array) -> None:
+        earlier = [] if self.earlier_draws is None else [self.earlier_draws]
+        self.earlier_draws = np.concatenate([*earlier, draws], axis=1)
+
     def reopened(self) -> bool:
         """Offer the job another warm-up, and set the draws aside if it takes that."""
         if not self.draws.count or not self.job.reopen(self.result):
@@ -184,8 +188,7 @@ class Driver:
                 'chain are set aside. They are in result.stats["earlier_draws"]',
                 stacklevel=6,
             )
-        earlier = [] if self.earlier_draws is None else [self.earlier_draws]
-        self.earlier_draws = np.concatenate([*earlier, self.draws.between()["draws"]], axis=1)
+        self.set_aside(self.draws.between()["draws"])
         self.draws, self.sweeps, self.inherited = Draws(self.options.draws or 0), 0, False
         if self.checkpoint:
             self.checkpoint.set_aside(self.draws)
@@ -257,6 +260,10 @@ class Driver:
                     self.sweeps, self.inherited = saved.sweeps, self.draws.count > 0
                     self.earlier_draws = saved.report.stats.pop("earlier_draws", None)
                     self.saved_report = saved.report
+                    if saved.interim and not self.interim_columns():
+                        # Another version's warm-up, which this one must start again.
+                        self.set_aside(saved.interim["draws"])
+                        self.checkpoint.rewrite(self.draws, self.earlier_draws)
             self.progress = Progress(self.options.progress)
             stack.callback(self.progress.close)
             stopped = self.advance_and_save()
