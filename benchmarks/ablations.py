@@ -13,6 +13,9 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import hidden_mass
+import large
+import large_cases
 import measure
 import numpy as np
 import real_cases
@@ -20,14 +23,15 @@ from gauntlet import CASES
 from real.runner import run
 from scores import Task, score
 
+from modehop._charts import funnel_fit, marginals
 from modehop._explore import stiffness
 from modehop._explore.table import EXPLORERS
-from modehop._learning import learner, pilot, refitting
+from modehop._learning import learner, pilot
 from modehop._reference import fit
 from modehop._reference.transport import Transport
 
 Switch = Callable[[], AbstractContextManager[Any]]
-BUDGET = 100_000  # of a gauntlet case or a mixture
+BUDGET = 300_000  # of a gauntlet case or a mixture
 
 
 def explorer(name: str) -> Switch:
@@ -44,25 +48,23 @@ def absent(name: str) -> Switch:
     return replaced(learner.Learner, name, nothing)
 
 
-def no_births(fitted: fit.Fit, *args: object) -> tuple[object, np.ndarray]:
-    return fitted.mixture.select(np.arange(0)), np.arange(0)
-
-
 # A number is the seed of a random mixture.
 PARTS: dict[str, tuple[Switch, list[str | int]]] = {
     "population": (explorer("population"), ["sensors", "shells_5d"]),
     "symmetries": (explorer("symmetries"), ["galaxies"]),
-    "outliers": (explorer("outliers"), ["sensors", "eprv3_5_1p", "rugged_6d"]),
-    "valleys": (explorer("valleys"), ["needles_5d", "unequal_10d", "needles_20d"]),
+    "chains": (explorer("chains"), ["pulsar", "clinics"]),
+    "outskirts": (explorer("outskirts"), ["far_out"]),
+    "outliers": (explorer("outliers"), ["spike_within"]),
+    "valleys": (explorer("valleys"), [340, 350]),
     "scans": (explorer("scans"), ["eprv3_1_2p"]),
-    "echoes": (explorer("echoes"), ["sensors", "galaxies"]),
+    "echoes": (explorer("echoes"), ["broken_symmetry"]),
     "unfolding": (replaced(Transport, "unfolded", lambda self, _: self), ["eight_schools"]),
     "shears": (replaced(Transport, "sheared", lambda self, *_: self), ["eight_schools"]),
     "sheet": (replaced(stiffness, "suspected", lambda _: False), ["k2_24_1p"]),
     "marginals": (absent("marginals"), ["rugged_6d"]),
-    "hotter": (absent("hotter"), ["sensors", "mrna"]),
-    "births": (replaced(refitting, "newborn", no_births), ["sensors", "mrna"]),
-    "tails": (replaced(pilot, "TAILS_SHARE", 0), ["mrna", "bananas_6d"]),
+    "tails": (replaced(pilot, "TAILS_SHARE", 0), ["curved_tail"]),
+    "funnels": (replaced(funnel_fit, "MOST_DRIVERS", 0), ["state_space"]),
+    "wells": (replaced(marginals, "fitted", lambda _: None), ["spins"]),
     "merging": (
         replaced(fit, "coarsened", lambda mixture, _: (mixture, np.arange(len(mixture)))),
         ["mrna", "bananas_6d"],
@@ -70,9 +72,22 @@ PARTS: dict[str, tuple[Switch, list[str | int]]] = {
 }
 
 
+def share_found(case: hidden_mass.Hiding, seed: int) -> str:
+    settings = {"x0": None, "vectorized": True, "rng": seed} | case.settings
+    result, cost = measure.timed_sample(case.log_prob, **settings)
+    share = case.is_hidden(result.draws.reshape(-1, result.draws.shape[2])).mean()
+    verdict = "warned" if result.warnings else "quiet"
+    return f"{verdict:16} share {share:.3f} for {case.share}, {cost.evaluations:,} evaluations"
+
+
 def outcome(folder: Path | None, task: tuple[str | None, str | int, int]) -> str:
     part, case, seed = task
     with PARTS[part][0]() if part else nullcontext():
+        if case in hidden_mass.CASES:
+            return share_found(hidden_mass.CASES[case], seed)
+        if case in large.CASES:
+            settings = argparse.Namespace(whole=False, gradient=True, max_evals=None)
+            return str(large_cases.run(settings, (case, seed)))
         if isinstance(case, str) and case not in CASES:
             return str(run(real_cases.cases(folder)[case](), seed))
         found = score(Task(case, seed, BUDGET))

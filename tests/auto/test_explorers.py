@@ -189,6 +189,20 @@ def test_chains_with_no_gradient_find_a_mode_in_many_dimensions(only_the_start, 
     assert (abs(found.fit.mixture.centres[:, 0] + 12) < 2).any()
 
 
+def test_a_symmetry_that_is_found_after_a_population_copies_its_fit(only_the_start, rng):
+    def log_prob(x):
+        return gaussian((abs(x[:, :1]) - 5) / 0.01) + gaussian(x[:, 1:])
+
+    def explore(evaluator, store, rng):
+        store.take_in(evaluator, climbs.known_peaks(evaluator, store), rng)
+        store.descent.log_evidence = 0.0
+        return symmetries.explore(evaluator, store, rng)
+
+    fit = explored(explore, 2000, log_prob, [5, 0], rng)[1].learner.fit
+    for each in fit, fit.with_copies_listed():
+        assert np.mean(each.draw(4000, rng)[:, 0] < 0) == pytest.approx(0.5, abs=0.04)
+
+
 def test_discrete_values_that_agree_by_chance_are_no_symmetry(rng):
     fields = rng.normal(size=30)
     model = {"prior": [stats.bernoulli(0.5)] * 30}

@@ -7,7 +7,7 @@ from scipy import stats
 from modehop._engine.mixture import Mixture
 from modehop._engine.symmetry import Group
 from modehop._learning.learner import Learner
-from modehop._reference import chart_fit, components
+from modehop._reference import components
 from modehop._reference.cells import Sample
 from modehop._reference.fit import Fit
 from modehop._reference.marginals import TailedMarginals
@@ -83,28 +83,6 @@ def test_a_peak_on_a_wall_is_news_to_a_fit_that_unfolds_that_wall(rng):
     known.log_evidence = 0.0
     known.adopt(learner(0.0, knee=0.0), rng)
     assert len(known.fit.mixture) == 2
-
-
-def best_chart(points, scores):
-    dim = points.shape[1]
-    first = chart_fit.to_gaussian(np.zeros(dim), np.eye(dim), *OPEN * np.ones(dim), np.zeros(dim))
-    charts = chart_fit.to_draws(first, points[N // 4 :], scores[N // 4 :], N)
-    return max(charts, key=lambda chart: chart.log_density(points[: N // 4]).mean())
-
-
-def test_gradients_give_a_gaussian_exactly(rng):
-    root = stats.ortho_group.rvs(40, random_state=rng) * np.geomspace(1, 30, 40)
-    z = rng.standard_normal((N, 40))
-    chart = best_chart(z @ root.T, -z @ np.linalg.inv(root))
-    assert np.std(chart.log_density(z @ root.T) + 0.5 * (z**2).sum(axis=1)) < 0.1
-
-
-def test_a_learnt_scale_opens_a_funnel(rng):
-    v, z = 2 * rng.standard_normal((N, 1)), rng.standard_normal((N, 60))
-    by_v = -v / 4 + 0.5 * (z**2 - 1).sum(axis=1, keepdims=True)
-    chart = best_chart(np.hstack([v, z * np.exp(v / 2)]), np.hstack([by_v, -z * np.exp(-v / 2)]))
-    assert chart.funnel.drivers.tolist() == [0]
-    np.testing.assert_allclose(chart.funnel.slopes[0, 1:], 0.5, atol=0.05)
 
 
 @pytest.mark.parametrize("shape", [0.3, 0.9])

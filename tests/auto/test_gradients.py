@@ -9,6 +9,7 @@ from scipy import special, stats
 from with_gradients import SkewModes
 
 import modehop
+from modehop._explore import cooling
 from modehop._geometry import squares
 
 DIM = 30
@@ -197,3 +198,17 @@ def test_blobs_and_a_gradient_of_one_point(seed):
         lambda x: (-0.5 * x @ x, x[0]), np.ones(DIM), grad=np.negative, draws=300, rng=seed
     )
     np.testing.assert_array_equal(result.blobs, result.draws[..., 0])
+
+
+def test_a_hierarchical_model_is_surveyed_however_well_it_is_fitted(seed):
+    def model(x):
+        v, rest = x[:, :1], x[:, 1:]
+        spread = (rest**2).sum(axis=1, keepdims=True) * np.exp(-v)
+        value = -0.5 * (v**2 / 0.16 + 21 * v + spread)
+        return value[:, 0], np.hstack([-v / 0.16 - 10.5 + 0.5 * spread, -rest * np.exp(-v)])
+
+    settings = {"grad": True, "vectorized": True, "rng": seed}
+    result = modehop.sample(model, np.ones(22), **settings)
+    assert result.n_evals > 110 * cooling.MOVES * cooling.STEPS
+    truth = 11 * np.log(2 * np.pi) + np.log(0.4)
+    assert abs(result.log_evidence - truth) < 5 * result.log_evidence_error + 0.01

@@ -1,16 +1,25 @@
 """Exact draws, pushed through each kernel of ``sample``, must still look like exact draws."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import special
 
 import modehop
+from modehop._charts import atlas
+from modehop._charts import marginals as chart_marginals
+from modehop._charts.atlas import Atlas
+from modehop._charts.chart import Chart
+from modehop._charts.funnel import Features as DriverFeatures
+from modehop._charts.funnel import Funnel
+from modehop._charts.layers import Basis, Splines, Stretch
+from modehop._charts.walls import WallMap
 from modehop._engine.mixture import Mixture
 from modehop._engine.states import States
 from modehop._engine.symmetry import Group
 from modehop._explore.sheet import Sheet
 from modehop._model.evaluator import Evaluator
-from modehop._reference.atlas import Atlas
-from modehop._reference.chart import Bend, Chart, Funnel, Stretch, WallMap
 from modehop._reference.fit import Fit
 from modehop._reference.marginals import Marginals, TailedMarginals
 from modehop._reference.origin import Origin
@@ -92,15 +101,23 @@ def mixture_path(evaluator, fit, rng):
 
 @pytest.fixture
 def atlas_path(evaluator):
-    """Two poor charts that overlap, each with every kind of map."""
-    charts = []
+    """Two poor charts that overlap. Between them they have every kind of layer."""
+    charts, knots = [], np.linspace(-4, 4, 9)
     for centre, dof in (0.3, np.inf), (1.2, 5):
         walls = WallMap.around(np.full(3, centre), evaluator.lower, evaluator.upper, PERIOD)
         scales, axes = np.array([0.7, 1.2, 0.8]), np.array([[0.6], [0], [0.8]])
         stretch = Stretch(np.array([centre, centre, 0]), scales, axes, np.array([1.3]))
-        bend = Bend(*np.outer([0, 1, 0.15 * centre, 0.2, 1.5], np.ones(3)))
-        funnel = Funnel(np.array([0]), np.array([centre]), np.array([[0, 0.4, 0]]), np.zeros(3))
-        charts.append(Chart(walls, stretch, bend, funnel, dof))
+        curve = knots + 0.1 * np.hypot(1, knots), 1 + 0.1 * knots / np.hypot(1, knots)
+        bends = Splines(np.array([0, 2]), np.array([[knots, *curve]] * 2))
+        features = DriverFeatures(np.array([0, 2]), np.array([centre, 0]), np.ones(2))
+        slopes = np.outer([0, 0.4, 0, 0.05, -0.1, 0.05, 0.03, 0, -0.03, 0.1], [0, 1, 0])
+        funnel = Funnel(features, np.array([0, 0.1, 0]), slopes, slopes[::-1])
+        basis = Basis(np.array([[1, 0.1, 0], [0, 0.9, 0], [0, -0.1, 1]]))
+        charts.append(Chart(walls, stretch, bends, None, funnel, basis, dof))
+    humps = special.ndtri(np.linspace(0.01, 0.99, 300))[:, None] * 0.6 + [-0.7, 1.3]
+    wells = replace(chart_marginals.fitted(humps.reshape(-1, 1)), axes=np.array([1]))
+    unit = Stretch.diagonal(np.array([0.3, 0, 0]), np.array([0.7, 1, 0.8]))
+    charts[0] = replace(charts[0], stretch=unit, bends=None, marginals=wells, smooth=charts[0])
     return ReferencePath(evaluator, Atlas(charts, np.array([0.6, 0.4]), MIRROR), True)
 
 
@@ -110,7 +127,7 @@ def kernel(request):
     if request.param == "crank_nicolson":
         return request.getfixturevalue("mixture_path"), CrankNicolson(), np.linspace(0, 1, 18)
     move = SplitHamiltonian(np.array([0.9, 0.7]), length=2)
-    return request.getfixturevalue("atlas_path"), move, np.linspace(0, 1, 4)
+    return request.getfixturevalue("atlas_path"), move, np.linspace(0, 1, 8)
 
 
 def walked(path, move, rng):
@@ -181,12 +198,16 @@ def test_a_trajectory_fails_without_its_energy(atlas_path, rng, monkeypatch):
         assert_exact(walked(atlas_path, SplitHamiltonian(np.array([0.9, 0.7]), 2), rng), rng)
 
 
+def test_a_trajectory_fails_if_it_takes_a_rough_chart_for_a_normal(atlas_path, rng, monkeypatch):
+    steering = _split_hamiltonian.Steering
+    monkeypatch.setattr(atlas, "Steering", lambda q, force, *_: steering(q, force, 0 * q, None))
+    with pytest.raises(AssertionError, match="not invariant"):
+        assert_exact(walked(atlas_path, SplitHamiltonian(np.array([0.9, 0.7]), 2), rng), rng)
+
+
 def test_short_hamiltonian_steps_keep_the_energy(atlas_path, rng):
     """So the force is the gradient of the ratio to all of the charts."""
-    atlas = atlas_path.reference
-    path = ReferencePath(
-        atlas_path.space, Atlas(atlas.charts, atlas.shares, Group.trivial(3)), True
-    )
+    path = replace(atlas_path, reference=replace(atlas_path.reference, group=Group.trivial(3)))
     move, start = SplitHamiltonian(np.full(2, 0.01)), path.at(exact(rng)[:500])
     work = move._trajectory(path, start, np.ones((11, 1)), np.ones(500), 0, rng)[1]
     assert np.quantile(abs(work), 0.9) < 2e-3

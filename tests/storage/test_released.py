@@ -43,12 +43,14 @@ def test_a_checkpoint_resumes_with_its_draws_first(saved, tmp_path, name, method
     assert old.draws.shape[1] == kept or (draws_ahead and "during warm-up" in old.warnings[0])
     resumed = run(method, path, draws=3 * DRAWS)
     assert resumed.draws.shape[:2] == (2, 3 * DRAWS)
-    assert resumed.n_evals > old.n_evals or (draws_ahead and resumed.n_evals == old.n_evals)
+    assert resumed.n_evals > old.n_evals
     np.testing.assert_allclose(
         resumed.log_prob, two_modes(resumed.draws) + gaussian(resumed.draws[..., 2:])
     )
     if kept:
         np.testing.assert_array_equal(resumed.draws[:, :kept], old.draws)
+    elif draws_ahead:
+        np.testing.assert_array_equal(resumed.stats["earlier_draws"], old.draws)
     if method in ("sample", "gradient"):
         sides = np.array([mode.location[0] > 0 for mode in resumed.modes])
         np.testing.assert_array_equal(sides[resumed.labels], resumed.draws[..., 0] > 0)

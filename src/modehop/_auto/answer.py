@@ -17,8 +17,7 @@ from . import checks
 from .rounds import Rounds
 
 MODE_POINTS = 8000  # draws, from which the modes are told apart
-# Where neither one survey nor the fit was good enough, thin sheets have held this much unseen.
-UNSEEN, GOOD_RATE = 0.02, 0.6
+UNSEEN = 0.02  # of the mass, which thin sheets have hidden where one survey was not enough
 MOST_FLAT = 8  # peaks with a flat direction, the heaviest, that may each be a mode's own
 UNLUCKY = 3  # draws expected in a region, which then goes unseen in one run of twenty
 
@@ -95,7 +94,7 @@ def report(evaluator: Evaluator, rounds: Rounds, partition: Partition | None) ->
     report.round_trips = chain.accepted
     if np.isfinite(log_evidence):
         report.log_evidence = log_evidence
-        unseen = UNSEEN * (rounds.surveys > 1 and chain.acceptance < GOOD_RATE)
+        unseen = UNSEEN * (rounds.surveys > 1)
         report.log_evidence_error = math.hypot(noise, checks.missing_share(chain), unseen)
     doubts = checks.of_chain(chain, evaluator.has_gradient)
     report.warnings = [doubt.warning for doubt in doubts if doubt.warning]
@@ -110,7 +109,7 @@ def report(evaluator: Evaluator, rounds: Rounds, partition: Partition | None) ->
         "smallest_basin": UNLUCKY / max(store.prior_draws, UNLUCKY),
         "symmetries": len(store.group),
         "settled": [evaluator.names[i] for i in stiff],
-        "ladder_levels": [chain.ladder.levels] * len(partition),
+        "ladder_levels": drawing.levels_at(partition.locations),
     }
     if evaluator.has_gradient:
         report.stats["n_divergent"] = chain.ladder.move.divergences

@@ -93,6 +93,8 @@ def _simple(store: Store, fitting: Fitting) -> bool:
     rate = fitting.pilots[-1].acceptance if fitting.pilots else 0
     if store.vouched or rate < SIMPLE_RATE:
         return rate > VOUCHED_RATE and store.vouched
+    if isinstance(learner, ScoreLearner) and not learner.is_plain:
+        return False  # its mass may lie where no climb ends
     sure = len(peaks.hits) <= len(store.group) or isinstance(learner, ScoreLearner)
     small = learner.size <= SIMPLE_SIZE * len(peaks.hits) + 1
     return small and (store.predictable or (sure and (rate > RIDGE_RATE or not peaks.flat.any())))
@@ -191,7 +193,7 @@ def of_fit(
                     "The density is hard to fit, and there was no budget for a second search to "
                     f"confirm the first. {AGAIN}"
                 )
-                * (fitting.efficiency < TRUSTED / 3),
+                * (fitting.efficiency < TRUSTED / 3 and fitting.acceptance < SIMPLE_RATE),
             )
 
 

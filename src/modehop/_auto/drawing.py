@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._checks import State
+from .._charts.atlas import Atlas
+from .._checks import Array, State
 from .._engine.states import States
 from .._explore.sheet import Sheet
 from .._explore.store import Store
 from .._model.evaluator import Evaluator
-from .._reference.atlas import Atlas
 from .._reference.reference import Reference
 from .._results.draws import object_column
 from .._schemes.chain import Chain
@@ -29,7 +29,7 @@ ACCEPTED_A_WALK = 1.3  # likewise, before local moves
 LONGEST_STRIDE = 128
 # Of the local moves after a jump, over that of the jump: with no gradient; with one, where only
 # jumps can weigh the charts; and where moves alone would do.
-MOVES_COST = 0.5, 0.15, 3.0
+MOVES_COST = 0.5, 0.15, 8.0
 
 
 @dataclass
@@ -62,12 +62,8 @@ class Drawing:
             ladder = Ladder(ladder.move)
         ladder.move.divergences = 0
         # Moves from a state that no jump has replaced would explore the same ground again.
-        rate = (fitting.pilots or fitting.past)[-1].acceptance
-        stride = int(
-            np.clip(
-                ACCEPTED_A_WALK / max(rate, 0.1), 1, left / ladder.cost / chains / cycles / 4 + 1
-            )
-        )
+        longest = left / ladder.cost / chains / cycles / 4 + 1
+        stride = int(np.clip(ACCEPTED_A_WALK / max(fitting.acceptance, 0.1), 1, longest))
         moves_cost = (
             MOVES_COST[1 + (learner.size == 1)] if ladder.move.uses_gradients else MOVES_COST[0]
         )
@@ -100,6 +96,14 @@ class Drawing:
         )
         growth = -(-evaluations * chain.count // chain.stride_cost)
         chain.stride, self.strides = chain.stride * growth, max(self.strides // growth, 1)
+
+    def levels_at(self, points: Array) -> list[int]:
+        """Of the ladder that a path to each of these would take."""
+        ladder = self.chain.ladder
+        if not isinstance(self.reference, Atlas) or not len(ladder.strides):
+            return [ladder.levels] * len(points)
+        leaders = self.reference.log_terms(points).max(axis=1).argmax(axis=0)
+        return [ladder.levels_at(int(stride)) for stride in ladder.strides[leaders]]
 
     @property
     def point_cost(self) -> int:

@@ -16,6 +16,7 @@ BATCH_GROWTH = 1.5
 LARGEST_BATCH = 60_000  # beyond, a refit gains more than further draws would
 MOST_BATCHES = 12  # in a round
 RECENT = 2  # batches that must agree; one alone may have missed every heavy weight
+STALLING, GAINING = 3, 1.1  # batches, that must gain this in acceptance over as many before them
 CALM_ERROR = 0.035  # in the log evidence of each, beyond which a few draws decide it
 CALM_DRIFT = 0.02  # between them, beyond twice their errors
 WANTED_DRAWS = 3000  # effective proposals, which about give the errors that a run aims at
@@ -49,6 +50,10 @@ class Fitting:
         return 1 / min(sum(inverses) / len(inverses), 2 * inverses[-1]) if inverses else 0
 
     @property
+    def acceptance(self) -> float:
+        return (self.pilots or self.past)[-1].acceptance if self.efficiency else 0
+
+    @property
     def _recent(self) -> tuple[np.ndarray, np.ndarray]:
         recent = (self.pilots or self.past)[-RECENT:]
         values, errors = np.array([(pilot.log_evidence, pilot.error) for pilot in recent]).T
@@ -62,6 +67,13 @@ class Fitting:
         values, errors = self._recent
         drift = (values - 2 * errors).max() - (values + 2 * errors).min()
         return bool(errors.max() < CALM_ERROR and drift < CALM_DRIFT)
+
+    @property
+    def stalled(self) -> bool:
+        rates = [pilot.acceptance for pilot in self.pilots[-2 * STALLING :]]
+        return len(rates) == 2 * STALLING and sum(rates[STALLING:]) < GAINING * sum(
+            rates[:STALLING]
+        )
 
     @property
     def evidence(self) -> tuple[float, float]:
@@ -90,11 +102,12 @@ class Fitting:
         last = self.pilots[-1]
         if learner.ladder.levels or isinstance(learner, ScoreLearner):
             return last.unfinished or final > LADDER_FITS * self.batch
-        return (
+        stray = max(pilot.stray for pilot in self.pilots[-RECENT:])
+        if stray > STRAY * max(1, self.batch / SMALL_BATCH):
+            return True
+        return not self.stalled and (
             final > 3 * self.batch
             or last.unreached(final) > UNREACHED
-            or max(pilot.stray for pilot in self.pilots[-RECENT:])
-            > STRAY * max(1, self.batch / SMALL_BATCH)
             or not (store.predictable or self.settled)
         )
 

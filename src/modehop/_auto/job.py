@@ -167,7 +167,8 @@ class AutoJob(Job[AutoState]):
                 cache.partition = answer.modes(evaluator, rounds, self.rng)
             cache.warnings += checks.of_listing(rounds.store, len(cache.partition))
             self.state.n_modes = len(cache.partition)
-        cache.goal, cache.spoilt, self.state.phase = FIRST_GOAL, False, DRAWING
+        paid_for = rounds.drawing.made // self.options.thin if rounds.drawing else 0
+        cache.goal, cache.spoilt, self.state.phase = max(FIRST_GOAL, paid_for), False, DRAWING
 
     def draw(self, sweeps: int, most: int, journalled: Journalled) -> State:
         cache, evaluator = self.cache, self.evaluator

@@ -24,6 +24,7 @@ LEAST_CYCLES = 8  # of the last round's chain, as walkers need time to follow a 
 CROWDING, STARVING = 0.04, 0.15
 PATIENCE = 4  # batches after a population, for which a ladder waits even in many dimensions
 FITS_SHARE = 0.3  # of a survey's size, which its explorers must leave to be spared for its fits
+MENDING_SHARE = 0.3  # of the total, after which more draws do more for a slight doubt than a fit
 NAMING_SHARE = 0.03  # of what is left for the draws, kept to tell the modes apart
 
 
@@ -63,11 +64,13 @@ class Rounds:
         spare = self.spare(evaluator) - FITS_SHARE * this.size * (this.kind == Kind.SURVEY)
         allowed = min(explorer.shares[this.kind] * this.size, spare)
         if explorer.shares[this.kind] and (allowed >= 1 or self.store.peaks is None):
-            self.store.news_from = self.last_explored[self.explored]
+            self.store.news_from, sheet = self.last_explored[self.explored], self.store.sheet
             with evaluator.allowing(allowed), self.store.recording(evaluator):
                 found = explorer.explore(evaluator, self.store, rng)
             if found is not None:
                 self.store.take_in(evaluator, found, rng)
+            if self.store.sheet is not sheet:  # which reaches mass that no earlier fit could
+                self.earlier = []
             self.last_explored[self.explored] = evaluator.spent
         self.explored += 1
 
@@ -111,7 +114,7 @@ class Rounds:
         if self.drawing and self.tempering:
             self.store.learn_from(self.drawing.chain.walkers)
         self.store.vouched &= following.kind != Kind.SURVEY
-        if following.kind == Kind.SURVEY and not self.search_doubts(evaluator):
+        if following.kind == Kind.SURVEY:
             self.earlier = self.evidences
         self.begin(following)
         return True
@@ -188,6 +191,7 @@ class Rounds:
         spare = self.spare(evaluator)
         # A doubt that is too slight to warn of is not mended for ever.
         mended = sum(each.kind == Kind.MEND for each in self.rounds) >= MOST_MENDS
+        mended |= evaluator.spent > MENDING_SHARE * self.budget.total
         doubts = [doubt for doubt in doubts if not (mended and doubt.slight)]
         climbed = evaluator.spent > self.budget.most_climbing(evaluator.dim)
         if climbed or (

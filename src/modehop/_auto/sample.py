@@ -79,9 +79,8 @@ def sample(
         the climbs, the fit and the moves cheaper.
     draws : int, optional
         Draws to keep from each chain. With neither this nor ``max_evals``, the run goes on until
-        its errors are small, up to ``100_000 * (dim + 4)`` evaluations or a million, whichever is
-        less. Above 37 dimensions the limit is ``24_000 * (dim + 4)``. With a gradient, that million
-        is four million in any dimension.
+        its errors are small, up to a cap that grows with the dimension: about a million evaluations
+        for a few parameters, and four million for dozens or with a gradient.
     chains : int
         Independent copies of the sampler, which share one search and one fit.
     thin : int

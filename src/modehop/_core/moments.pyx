@@ -115,7 +115,7 @@ def expected(dict arrays, points, weights):
 
 def apply(matrices, chosen, vectors):
     """``matrices[chosen[i]] @ vectors[i]`` for lower triangular matrices."""
-    cdef Py_ssize_t i, a, b, n, dim, size = len(matrices)
+    cdef Py_ssize_t i, a, b, k, n, dim, size = len(matrices)
     vectors, chosen = np.ascontiguousarray(vectors), np.ascontiguousarray(chosen, np.intc)
     matrices = np.ascontiguousarray(matrices)
     n, dim = vectors.shape
@@ -127,11 +127,15 @@ def apply(matrices, chosen, vectors):
     cdef double *result = doubles(out, n * dim)
     cdef int *which = <int *>address(chosen, "intc", n)
     cdef double *row
-    cdef double total
+    cdef double[4] sums  # side by side, as one sum would wait for each of its terms
     for i in range(n):
         for a in range(dim):
-            row, total = first + (which[i] * dim + a) * dim, 0
-            for b in range(a + 1):
-                total += row[b] * v[i * dim + b]
-            result[i * dim + a] = total
+            row, sums = first + (which[i] * dim + a) * dim, [0, 0, 0, 0]
+            for b in range((a + 1) // 4):
+                for k in range(4):
+                    sums[k] += row[4 * b + k] * v[4 * b + k]
+            for b in range(a + 1 - (a + 1) % 4, a + 1):
+                sums[0] += row[b] * v[b]
+            result[i * dim + a] = (sums[0] + sums[1]) + (sums[2] + sums[3])
+        v += dim
     return out

@@ -12,20 +12,22 @@ from .._checks import Array, Indices
 from .._engine.mixture import Mixture
 from .._engine.states import States
 from .._geometry import displacement
-from .._learning.learner import Learner
+from .._learning.learner import WIDE, Learner
 from .._model.evaluator import Evaluator
+from .._peaks.peak_list import PeakList
 from .._reference.fit import Fit
 from .._reference.origin import Origin
 from .._reference.transport import Transport
 from . import cooling
+from .climbs import new_peaks
 from .population import MOST_DIM
 from .store import Store
 
 LEAST_CHAINS, CHAINS_A_DIMENSION, MOST_CHAINS = 8, 5, 512
-MOST_WITHOUT_GRADIENT = 12  # chains, each of which is far dearer
+MOST_WITHOUT_GRADIENT = 12  # chains, unless there are needles that only they can find
 DEEPEST = 12.0  # in guessed log mass below the best, and half as much again for each coordinate
 MOST_VALUES, MOST_KEPT = 2**24, 64  # in the components' factors; and of the chains
-STATES_A_CHAIN = 8
+STATES_A_CHAIN, MOST_CLIMBED = 8, 12
 STEEPEST = 12.0  # in log prior, that drawing one coordinate may cost: beyond any marginal's tail
 
 
@@ -57,10 +59,11 @@ def _far_apart(centres: Array, widths: Array, masses: Array, period: Array, most
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
     dim, period, origin = evaluator.dim, evaluator.period, store.origin
     n = min(evaluator.remaining // cooling.chain_cost(evaluator), CHAINS_A_DIMENSION * dim)
-    if evaluator.has_gradient:
-        n, cool = min(n, MOST_CHAINS), cooling.hamiltonian
+    cool = cooling.hamiltonian if evaluator.has_gradient else cooling.by_coordinates
+    if evaluator.has_gradient or (store.rugged and dim > WIDE):
+        n = min(n, MOST_CHAINS)
     else:  # a population does better, as far as it goes
-        n, cool = min(n, MOST_WITHOUT_GRADIENT) * (dim > MOST_DIM), cooling.by_coordinates
+        n = min(n, MOST_WITHOUT_GRADIENT) * (dim > MOST_DIM)
     if n < LEAST_CHAINS or origin is None:
         return None
     trace, masses = cool(evaluator, origin, _starts(evaluator, origin, n, rng), rng)
@@ -73,6 +76,16 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
     rows = np.flatnonzero(masses > np.sort(masses)[-2] - DEEPEST - dim / 2)
     if not len(rows):
         return None
+    if (
+        not evaluator.has_gradient and dim <= MOST_DIM
+    ):  # a fit from draws alone needs a peak's shape
+        rows = np.argsort(-masses)[: 2 * MOST_CLIMBED]
+        ends = trace[-1].select(
+            rows[_far_apart(centres[rows], widths[rows], masses[rows], period, MOST_CLIMBED)]
+        )
+        peaks, before = PeakList(evaluator, store.peaks), evaluator.spent
+        peaks.climb_afresh(ends.points, ends.totals)
+        return new_peaks(store, peaks, before, rng)
     most = int(np.clip(MOST_VALUES // dim**2, 2, MOST_KEPT))
     rows = rows[_far_apart(centres[rows], widths[rows], masses[rows], period, most)]
     factors, dof = widths[rows, :, None] * np.eye(dim), np.full(len(rows), 8.0)

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._charts.walls import WallMap
 from .._checks import Array, Mask
 from .._engine.states import States
 from .._geometry import squares
 from .._model.evaluator import Evaluator
-from .._reference.chart import WallMap
 from .._reference.origin import Origin
 
 MOVES, STEPS = 160, 12  # of a Hamiltonian chain, and of each of its trajectories

@@ -16,7 +16,7 @@ from .._engine.states import States
 from .._engine.symmetry import Group
 from .._geometry import normalised
 from .._learning.gathering import gather
-from .._learning.learner import MOST_WALKERS, Learner, hotter_level
+from .._learning.learner import MOST_WALKERS, Learner
 from .._learning.refitting import Seen, choose_walkers, refit, seen_by
 from .._learning.score_learner import ScoreLearner
 from .._model.evaluator import Evaluator
@@ -36,7 +36,7 @@ STEPS_A_LEVEL = 8  # that the number of walkers is planned for
 FEWEST_WALKERS = 32
 AMPLE = 0.08  # the efficiency at which a level takes all of its budget; a better one takes less
 LEAST_SPENT = 0.2  # of a level's budget
-PRIOR_ROUNDS, PRIOR_BATCH = 12, 4096  # at most, to learn a prior that is no product
+PRIOR_ROUNDS, PRIOR_BATCH = 8, 4096  # at most, to learn a prior that is no product
 MOST_DIM = 40  # beyond, no level's draws could teach a dense fit
 POOR, WALKING_SHARE = 0.008, 0.4  # below this efficiency steps teach more than draws, and get this
 SETTLING_SHARE = 0.2  # of the budget, at most, to find a sheet
@@ -85,8 +85,8 @@ def _at_the_prior(
     if 1 / (weights @ weights) < 0.8 * len(weights) or len(weights) < n:  # it is no product
         batch = min(4 * n, PRIOR_BATCH)
         choose_walkers(learner, seen, max(batch // STEPS_A_LEVEL, FEWEST_WALKERS), rng)
-        for _ in range(PRIOR_ROUNDS):
-            learner.unsearched = np.inf
+        for done in range(PRIOR_ROUNDS):
+            learner.unsearched = np.inf if done % 2 == 0 else 0
             refit(learner, seen, rng)
             _gather(learner, level, batch, rng)
             seen = seen_by(learner, level)
@@ -112,7 +112,7 @@ def _tempered(
         return None
     families = np.unique(states.points[:, 0], return_inverse=True)[1]
     seen, learner.efficiency = Seen(states, np.zeros(len(families)), families), 0.3
-    betas, rates, pace, hotter = [0.0], [1.0], min(1.0, 1.7 / math.sqrt(dim)), None
+    betas, rates, pace = [0.0], [1.0], min(1.0, 1.7 / math.sqrt(dim))
     overlaps: list[float] = []
     while (beta := learner.beta) < 1:
         slopes = seen.states.values - origin.log_tether(seen.states.points)
@@ -143,9 +143,7 @@ def _tempered(
         assert learner.walkers is not None
         leads.append(learner.walkers.select(np.arange(n // 16)))
         betas, rates = [colder, *betas], [learner.acceptance, *rates]
-        hotter = learner.best_fit if colder <= hotter_level(dim) or hotter is None else hotter
     refit(learner, seen, rng)
-    learner.hotter = hotter
     descent = Descent(np.array(betas), np.array(rates), np.array(overlaps), learner.log_evidence)
     return learner, descent, States.joined(*leads)
 
@@ -162,7 +160,7 @@ def _sheet(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Shee
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
     assert store.origin is not None
-    if isinstance(store.learner, ScoreLearner):
+    if isinstance(store.learner, ScoreLearner) or store.has_needles:
         return None
     if sheet := _sheet(evaluator, store, rng):
         tempered = _tempered(sheet.seen_by(evaluator), sheet.group, sheet.origin, rng)
@@ -175,7 +173,7 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
         store.add_leads(leads)
     elif store.sheet is None:
         assert isinstance(store.learner, Learner)
-        if (found.log_evidence or 0) < (store.learner.log_evidence or 0) - BLIND:
+        if (found.log_evidence or 0) < store.learner.log_mass - BLIND:
             return None
         store.sheet, store.learner = sheet, sheet.seen_by(evaluator).brought(store.learner)
         store.learner.log_evidence = None  # so that the population leads

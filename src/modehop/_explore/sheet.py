@@ -105,7 +105,10 @@ class OnSheet:
 
     def brought(self, learner: Learner) -> Learner:
         """Its plain fit, and as many of its walkers as can be paid for."""
-        found = Learner.of(self._fit(learner.fit, self.group))
+        fit = learner.fit
+        if len(fit.group) > len(self.group):  # a symmetry that moves a stiff coordinate is lost
+            fit = fit.with_copies_listed()
+        found = Learner.of(self._fit(fit, self.group))
         n = min(len(learner.families), MOST_CARRIED, self.remaining)
         if learner.walkers is not None and n:
             walkers = learner.walkers.select(np.arange(n))

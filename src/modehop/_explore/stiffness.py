@@ -23,27 +23,26 @@ from .store import Store
 
 MOST_STIFF = 3  # beyond, a point costs more than a poor fit wastes
 TRIAL_POINTS, WIDTH_POINTS = 192, 16
-THIN = 12.0  # widths across, that a coordinate spans along the sheet
+THIN = 8.0  # widths across, that a coordinate spans along the sheet
 FOUND = 0.9  # of the walkers, which must lie on the settled sheet
 FURTHER = 0.98  # likewise for a further coordinate, which about doubles the cost of a point
 ON_SHEET, LEAST_MEDIAN = 4.0, 0.4  # in widths; a standard normal's median size is 0.67
 ROOM = 2.5  # widths to the nearest wall, which then cuts off less than a hundredth
 REACHES = 1000.0, 100.0, 30.0, 10.0, 3.0  # in widths; the first means exactly Gaussian
 POOR = 0.1  # the efficiency below which settling may repay its cost
-NEEDLE = 10.0  # in log evidence that a population missed, as one on a sheet then would too
 PASSES = 6  # of a guess's regression
 FLATTENING = 0.3  # the power of the weights, so that a guess also learns from the outskirts
 
 
 def suspected(store: Store) -> bool:
     """Whether a nonlinear map is in use, and the efficiency is still poor."""
-    learner, seen = store.learner, store.descent.log_evidence
-    if store.sheet or not isinstance(learner, Learner) or seen is None:
+    learner = store.learner
+    if store.sheet or not isinstance(learner, Learner) or not store.populated:
         return False
     return (
         any(not shear.linear for shear in learner.parts[-1].fit.transport.shears)
         and learner.efficiency < POOR
-        and (learner.log_evidence or 0) - seen < NEEDLE
+        and not store.has_needles
     )
 
 

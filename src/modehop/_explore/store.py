@@ -20,6 +20,7 @@ from .._reference.origin import Level, Origin
 from ..paths._reference import Walkers
 from .sheet import Sheet
 
+NEEDLE = 10.0  # in log evidence
 CHASED = 4  # of a failed chain's walkers, from which climbs start
 MOST_FROM_DRAWS = 20  # dimensions, up to which draws alone teach a fit as cheaply as gradients do
 
@@ -78,6 +79,12 @@ class Store:
     @property
     def populated(self) -> bool:
         return self.descent.log_evidence is not None
+
+    @property
+    def has_needles(self) -> bool:
+        """Whether the last population missed nearly all of the mass, as another then would."""
+        seen, known = self.descent.log_evidence, self.learner
+        return seen is not None and isinstance(known, Learner) and known.log_mass - seen > NEEDLE
 
     @property
     def cost(self) -> int:

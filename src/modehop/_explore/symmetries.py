@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations, islice
 
 import numpy as np
@@ -79,7 +80,7 @@ def _has_plateau(evaluator: Evaluator, x: Array, factor: Array) -> bool:
 
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    """Under a larger group, the peaks are fitted afresh."""
+    """Under a larger group, the peaks are fitted afresh, and what a population found is copied."""
     peaks = PeakList(evaluator, store.peaks)
     top, dim = int(peaks.heights.argmax()), evaluator.dim
     x, height, factor = peaks.points[top], peaks.heights[top], peaks.factors[top]
@@ -124,7 +125,10 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
         gaps = displacement(store.group.images(x[None])[:, 0], image, evaluator.period)
         if row_norms(gaps @ whitener.T).min() > ELSEWHERE:  # or it would only cost time
             store.group = store.group.with_generator(maps.select(np.array([row])), evaluator.period)
-    if len(store.group) == known or store.populated:
+    if len(store.group) == known:
         return None
-    store.learner = None
+    if not store.populated:
+        store.learner = None
+    elif isinstance(learner := store.learner, Learner) and not store.sheet:
+        learner.parts = [replace(part, fit=part.fit.under(store.group)) for part in learner.parts]
     return known_peaks(evaluator, store)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._charts import fitting
+from .._charts.chart import Chart
 from .._checks import Array
-from .._reference import chart_fit
-from .._reference.chart import Chart
 from .._schemes.transitions import wanted_growth
 from ..paths._reference import Walkers
 
@@ -41,9 +41,11 @@ class Basin:
     def learning(self) -> bool:
         return self.gain > GAINING and self.windows < MATURE
 
-    def needs_window(self, urgent: bool) -> bool:
+    def needs_window(self, heavy: bool, unhurried: bool) -> bool:
+        """While hints wait, even a heavy chart has only its first few."""
         exact = self.direct_rate >= EXACT and self.gain < GAINING
-        return self.windows <= YOUNG or self.learning or (urgent and not exact)
+        owed = heavy and not exact and (unhurried or self.windows < 2 * YOUNG)
+        return self.windows <= YOUNG or self.learning or owed
 
     def is_light(self, shortfall: float, longest_step: float) -> bool:
         """Walkers that are still on their way to the mass understate it."""
@@ -60,7 +62,7 @@ class Basin:
         """From draws and gradients as (walker, draw, dim). The old chart stays if it is better."""
         judging, dim = points[:JUDGES].reshape(-1, points.shape[2]), points.shape[2]
         taught = points[JUDGES:].reshape(-1, dim), gradients[JUDGES:].reshape(-1, dim)
-        charts = [self.chart, *chart_fit.to_draws(self.chart, *taught, len(points) - JUDGES)]
+        charts = [self.chart, fitting.to_draws(self.chart, *taught, judging)]
         fits = np.array([chart.log_density(judging).mean() for chart in charts])
         self.chart, self.gain = charts[fits.argmax()], float(fits.max() - fits[0])
         if self.gain > 1 + dim / 10:  # the old step was that of a far poorer chart

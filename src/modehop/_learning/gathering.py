@@ -15,7 +15,7 @@ from .._reference.fit import Fit
 from .._reference.origin import Level
 from .._schemes.transitions import acceptance, after_jumps
 from ..paths._reference import ReferencePath, Walkers
-from .learner import LEAST_HOTTER_SHARE, LEAST_MARGINAL_SHARE, Learner
+from .learner import LEAST_MARGINAL_SHARE, Learner
 
 LIGHT = 0.3  # of the mean weight; lighter draws are thinned, as they teach little for their cost
 NEAR_MISSES = 0.1  # of the draws, kept however light, as they show where a thin sheet lies
@@ -24,7 +24,6 @@ LEAST_DRAWS = 4  # of finite density, without which a batch says nothing
 FIRST_WALKERS = 256  # taken from the draws, when no population has brought any
 STEPS_A_SNAPSHOT, MOST_SNAPSHOTS = 16, 6  # of a long walk, all of which the fit learns from
 MOST_EFFORT = 10.0
-MOST_HOTTER_SHARE = 0.4
 LEAST_PART = 0.07  # of the draws, so that a part that is behind can still learn
 
 
@@ -67,15 +66,10 @@ def _effort(proposing: Fit, n: float, cells: Indices, log_weights: Array, size: 
 
 def _reshare(learner: Learner, log_parts: Array, weights: Array) -> None:
     count = len(learner.parts)
-    rows = [*range(count), *([] if learner.marginals is None else [-1])]
-    shares = _likeliest_shares(log_parts[rows], np.minimum(weights, len(weights) ** -0.5))
+    shares = _likeliest_shares(log_parts, np.minimum(weights, len(weights) ** -0.5))
     learner.marginal_share = float(np.clip(shares[count:].sum(), LEAST_MARGINAL_SHARE, 0.9))
     shares = np.maximum(shares[:count] / shares[:count].sum(), LEAST_PART)
     learner.parts = [replace(part, share=float(shares[k])) for k, part in enumerate(learner.parts)]
-    if learner.hotter is not None:  # it is there for the heavy weights, so those decide its share
-        wanted = _likeliest_shares(log_parts, weights**2)[count]
-        wanted = np.clip(wanted, LEAST_HOTTER_SHARE, MOST_HOTTER_SHARE)
-        learner.hotter_share = float(learner.hotter_share + wanted) / 2
 
 
 def gather(

@@ -17,8 +17,7 @@ from .._schemes.transitions import Ladder
 from ..moves._crank_nicolson import CrankNicolson
 from .batches import Batches
 
-DEFENSIVE_SHARE, LEAST_HOTTER_SHARE = 0.15, 0.04  # of the draws, spent on looking round the fit
-HOTTER_OVERLAP = 0.15  # the efficiency of the hotter level's draws, if the target were Gaussian
+DEFENSIVE_SHARE = 0.15  # of the draws, spent on looking round the fit
 LEAST_MARGINAL_SHARE = 0.02  # so that the marginals are tried, and recombine known modes
 EVEN_SHARE = 0.12  # spread evenly over the components while learning, so that light ones learn
 NEW_SHARE = 0.3  # that adopted components get, until their draws have been weighed
@@ -29,10 +28,6 @@ WIDE = 20  # dimensions, beyond which a poor fit seldom improves, so that a ladd
 FAIR = 0.3  # the efficiency of a fit that needs no more than ordinary care
 
 
-def hotter_level(dim: int) -> float:
-    return 1 - float(np.sqrt(1 - HOTTER_OVERLAP ** (2 / max(dim, 4))))
-
-
 @dataclass(frozen=True)
 class Part:
     """The weights of ``fit`` are masses. ``effort`` says how much more often each is proposed."""
@@ -40,7 +35,6 @@ class Part:
     fit: Fit
     effort: Array
     share: float = 1.0  # of the parts' draws
-    stray: float = 0.0  # the share of the mass for which the last refit added components
 
     def proposing(self, defensive: float, rng: np.random.Generator) -> tuple[Fit, Indices]:
         """A component that fits poorly proposes more often, and with heavier tails."""
@@ -66,8 +60,6 @@ class Learner:
     families: Indices = field(default_factory=lambda: np.zeros(0, int))  # walkers not yet apart
     ladder: Ladder = field(default_factory=lambda: Ladder(CrankNicolson()))
     batches: Batches = field(default_factory=Batches)
-    hotter: Fit | None = None  # of a level that holds the target and its surroundings
-    hotter_share: float = LEAST_HOTTER_SHARE
     marginals: TailedMarginals | None = None
     marginal_share: float = LEAST_MARGINAL_SHARE
     unsearched: float = np.inf  # evaluations since shears were last searched for
@@ -103,14 +95,11 @@ class Learner:
 
     def reference(self, rng: np.random.Generator, defensive: float = 1.0) -> Reference:
         """``defensive`` scales the shares of the defensive components, and of light ones."""
-        proposing = [part.proposing(defensive, rng) for part in self.parts]
-        fits, others = [fit for fit, _ in proposing], []
-        if self.hotter is not None:
-            fits, others = [*fits, self.hotter], [self.hotter_share]
+        fits, parents = zip(*(part.proposing(defensive, rng) for part in self.parts), strict=True)
+        shares = self.shares
         if self.marginals is not None:
-            others.append(self.marginal_share * (1 - sum(others)))
-        shares = np.append((1 - sum(others)) * self.shares, others)
-        return Reference(fits, self.marginals, shares, [parents for _, parents in proposing])
+            shares = np.append((1 - self.marginal_share) * shares, self.marginal_share)
+        return Reference([*fits], self.marginals, shares, [*parents])
 
     @property
     def size(self) -> int:
@@ -118,9 +107,10 @@ class Learner:
 
     @property
     def direct_rate(self) -> float:
-        """Walkers that have yet to reach the heavy weights overstate the acceptance."""
+        """Walkers short of the heavy weights overstate it, and one such weight understates it."""
         wide = self.fit.mixture.centres.shape[1] > WIDE
-        return min(self.acceptance, 0.5 * self.efficiency**0.5) / (1 + wide)
+        by_weights = np.clip(0.5 * self.efficiency**0.5, self.acceptance / 6, self.acceptance)
+        return float(by_weights) / (1 + wide)
 
     def typical(self, n: int, rng: np.random.Generator) -> States | None:
         """About states of the target."""

@@ -35,7 +35,7 @@ class Pilot:
     excess: Array  # the log weights of walkers, over the evidence
     outliers: Array  # points that the reference underrated beyond any fair fit
     unfinished: bool = False  # whether the fit or the ladder has just changed much
-    stray: float = 0.0  # the share of the mass for which the refit added components
+    stray: float = 0.0  # the share of the mass in tails that the fit lacked
 
     def unreached(self, draws: float) -> float:
         """The walkers' estimate of the mass that this many draws would reach only by luck."""
@@ -100,7 +100,6 @@ def improve(
     if not laddered:
         choose_walkers(learner, seen, int(np.clip(budget // 16, 16, WALKERS)), rng)
     assert learner.log_evidence is not None
-    stray = max(part.stray for part in learner.parts) + beyond
     return Pilot(
         learner.log_evidence,
         learner.error,
@@ -109,5 +108,5 @@ def improve(
         excess,
         outliers,
         ladder.levels > levels,
-        stray,
+        beyond,
     )

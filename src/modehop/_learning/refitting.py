@@ -7,22 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._checks import Array, Indices
-from .._engine.mixture import Mixture, log_sum
 from .._engine.states import States
 from .._geometry import normalised, resampled
-from .._reference.births import newborn
 from .._reference.cells import Sample, effective_sizes, scaled_by_cell
 from .._reference.components import Cloud
-from .._reference.fit import Fit
 from .._reference.marginals import TailedMarginals
 from .._reference.origin import Level
 from .._reference.transport import Transport
-from .learner import FAIR, LIGHTEST, Learner, Part, hotter_level
+from .learner import FAIR, LIGHTEST, Learner, Part
 
 POWERS = 0.5 ** np.arange(0.5, 9, 0.5)  # to which weights may be raised, if too few would count
 GOOD = 0.7  # the efficiency of a fit that more components would not repay
 SEARCH_EVERY = 15_000  # evaluations, which keeps the search for shears a small part of the time
 MOST_SHEARED_COPIES = 12  # as a shear is worked out at every image of a point
+MAPPED_LEVELS = 0.3  # the share of hot levels that learn their maps again, which change slowly
 MAP_POINTS = 3000  # from which the transport is learnt
 MARGINAL_POINTS = 8000
 WALKERS_SAY, FEWEST_VOTES = 0.3, 150  # what walkers count for beside the draws' effective size
@@ -38,14 +36,10 @@ class Seen:
     states: States
     log_weights: Array
     families: Indices
-    levels: Array | None = None  # the level's normalised log density, if its evidence is known
 
     def tilted(self, gains: Array) -> Seen:
         """For a density that is higher by these logs."""
-        log_weights = self.log_weights + gains
-        gains = gains - log_sum(log_weights) + log_sum(self.log_weights)
-        levels = None if self.levels is None else self.levels + gains
-        return Seen(self.states, log_weights, self.families, levels)
+        return replace(self, log_weights=self.log_weights + gains)
 
     @property
     def effective(self) -> float:
@@ -59,15 +53,15 @@ def seen_by(learner: Learner, level: Level) -> Seen:
     if not learner.batches.drawn:
         return Seen(learner.walkers, np.zeros(n), learner.families)
     states, log_drawn = learner.batches.pooled(learner.walkers)
-    levels = level.log_density(states)
-    log_ratios, drawn = levels - log_drawn, sum(batch.size for batch in learner.batches.drawn)
+    log_ratios = level.log_density(states) - log_drawn
+    drawn = sum(batch.size for batch in learner.batches.drawn)
     # Walkers that have lost a mode would otherwise outvote the draws that find it again.
     worth = min(
         n**2 / float(sizes @ sizes), max(WALKERS_SAY * learner.efficiency * drawn, FEWEST_VOTES)
     )
     log_weights = learner.batches.balanced(log_ratios, n, worth)
     families = np.append(len(sizes) + np.arange(len(log_ratios) - n), learner.families)
-    return Seen(states, log_weights, families, levels - (learner.log_evidence or 0))
+    return Seen(states, log_weights, families)
 
 
 def choose_walkers(learner: Learner, seen: Seen, n: int, rng: np.random.Generator) -> None:
@@ -115,19 +109,16 @@ class _Lesson:
     cells: Indices
     masses: Array
     kept: Indices
-    surprises: Array  # the log of the density over that of all the fits
 
     @classmethod
-    def of(
-        cls, part: Part, seen: Seen, surprises: Array, elements: Indices, cells: Indices
-    ) -> _Lesson:
+    def of(cls, part: Part, seen: Seen, elements: Indices, cells: Indices) -> _Lesson:
         size, dim = part.fit.mixture.centres.shape
         masses = np.bincount(cells, normalised(seen.log_weights), size).astype(float)
         # Importance sampling with a poor fit errs low, in many dimensions by far.
         hoped = masses * part.effort**2 * np.exp(dim / 4 * (part.effort > 3))
         kept = np.flatnonzero(hoped >= min(LIGHTEST, hoped.max()))
         points = part.fit.group.apply(elements, seen.states.points)
-        return cls(part, seen, points, cells, masses, kept, surprises)
+        return cls(part, seen, points, cells, masses, kept)
 
     def sample(self, rng: np.random.Generator) -> Sample:
         return _for_the_map(self.seen, self.points, self.cells, self.kept, rng)
@@ -135,7 +126,7 @@ class _Lesson:
     def learnt(self, transport: Transport, may_split: bool, rng: np.random.Generator) -> Part:
         seen, cells, kept, fit = self.seen, self.cells, self.kept, self.part.fit
         (size, dim), weights = fit.mixture.centres.shape, normalised(seen.log_weights)
-        within = _flattened(cells, seen.log_weights, size, 2 * dim + 6)
+        within = _flattened(cells, seen.log_weights, size, 10 * dim + 30)
         quota = self.masses * max(FIT_POINTS, 10 * dim**2, 50 * size)
         chances = within * np.maximum(quota, max(POINTS_A_CELL, 20 * dim))[cells]
         rows = np.flatnonzero(rng.random(len(chances)) < chances * np.isin(cells, kept))
@@ -147,39 +138,18 @@ class _Lesson:
         fit, parents = fit.keeping(kept).refitted(
             transport, cloud, np.searchsorted(kept, cells[rows]), claims, rng
         )
-        born, mothers = newborn(fit, seen.states.points, weights, self.surprises, rng)
-        fit = replace(fit, mixture=Mixture.joined([fit.mixture, born]).weighing(0))
-        stray = float(np.exp(born.log_weights).sum())
-        return Part(fit, effort[np.append(parents, parents[mothers])], self.part.share, stray)
+        return Part(fit, effort[parents], self.part.share)
 
 
 def _lessons(learner: Learner, seen: Seen) -> list[_Lesson]:
     """Each part learns most from the points that it explains best."""
     found = [part.fit.log_density(seen.states.points) for part in learner.parts]
     claims = np.array([own[0] for own in found]) + np.log(learner.shares)[:, None]
-    fitted = np.logaddexp.reduce(claims, axis=0)
-    claims = np.log(BORROWED + np.exp(claims - fitted))
-    if learner.marginals is not None and (share := learner.marginal_share) > 0.1:
-        product = learner.marginals.log_density(seen.states.points)
-        fitted = np.logaddexp(fitted + np.log1p(-share), product + np.log(share))
-    surprises = 0 * fitted if seen.levels is None else seen.levels - fitted
+    claims = np.log(BORROWED + np.exp(claims - np.logaddexp.reduce(claims, axis=0)))
     return [
-        _Lesson.of(part, replace(seen, log_weights=seen.log_weights + claim), surprises, *own[1:])
+        _Lesson.of(part, seen.tilted(claim), *own[1:])
         for part, claim, own in zip(learner.parts, claims, found, strict=True)
     ]
-
-
-def _hotter_again(fit: Fit, seen: Seen, rng: np.random.Generator) -> Fit:
-    """The same points, weighted for the hotter level, show it what surrounds the target."""
-    states = seen.states
-    seen = seen.tilted(
-        (hotter_level(states.points.shape[1]) - 1) * (states.values - states.values.max())
-    )
-    log_density, elements, cells = fit.log_density(states.points)
-    assert seen.levels is not None
-    part = Part(fit, np.full(len(fit.mixture), 1.5))
-    lesson = _Lesson.of(part, seen, seen.levels - log_density, elements, cells)
-    return lesson.learnt(fit.transport, True, rng).fit
 
 
 def _time_to_search(learner: Learner) -> bool:
@@ -200,10 +170,11 @@ def refit(learner: Learner, seen: Seen, rng: np.random.Generator) -> None:
     transport = learner.fit.transport
     limits = np.where(transport.period > 0, transport.unfolding.walls, [[-np.inf], [np.inf]])
     learner.marginals = TailedMarginals.of(seen.states.points[rows], seen.effective, limits)
-    if learner.hotter is not None and learner.efficiency < FAIR:
-        learner.hotter = _hotter_again(learner.hotter, seen, rng)
     if search := _time_to_search(learner):
         learner.unsearched = 0
+    elif learner.beta < 1 and rng.random() > MAPPED_LEVELS:
+        learner.parts = [each.learnt(each.part.fit.transport, may_split, rng) for each in lessons]
+        return
     plain, last = lessons[0], lessons[-1]
     sample = plain.sample(rng)
     unfolded = plain.part.fit.transport.unfolded(sample)

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._charts import fitting
+from .._charts.atlas import Atlas
+from .._charts.chart import Chart
 from .._checks import Array, Indices, Mask
 from .._engine.mixture import log_sum
 from .._engine.states import States
@@ -13,9 +16,6 @@ from .._engine.symmetry import Group
 from .._geometry import normalised, resampled
 from .._model.evaluator import Evaluator
 from .._peaks.region import follow
-from .._reference import chart_fit
-from .._reference.atlas import Atlas
-from .._reference.chart import Chart
 from .._schemes.transitions import Ladder, acceptance
 from .._schemes.weights import Weights
 from ..moves._split_hamiltonian import SplitHamiltonian
@@ -27,11 +27,15 @@ from .pilot import CROSSING_SHARE, PATHS, Pilot, ladder_efficiency
 
 ADMITTED = 4  # hints at a time, as the charts of the first often explain the rest
 SHORTEST_WINDOW = 4  # moves between fits
-DRAWS_A_DIMENSION = 3  # in a later window, so that each half of them spans every direction
+# In a later window: so that each half spans every direction; and to learn a heavy funnel's basis.
+DRAWS_A_DIMENSION = 3, 10
+USUAL_LENGTH = 8  # of a trajectory; a window of longer ones has fewer draws
 WINDOW_DRAWS = 4096  # at most, for memory
 EVEN_SHARE = 0.25  # of the proposals, in case a chart's mass was underrated
 LIGHT = 9.0  # in log mass below the heaviest, at which a chart is dropped
 HEAVY = 0.02  # of the mass, in a chart that is worth a better fit and a longer ladder
+STRONG_FUNNEL = 0.4  # in mean log density; a skewed regression gains less by one
+PLAIN_RATE = 0.2  # of jumps with no ladder
 DISTINCT = 2.0  # in log density, by which a chart must beat each other at two of its judges
 
 
@@ -43,7 +47,6 @@ class ScoreLearner:
     hints: list[Hint] = field(default_factory=list)
     ladder: Ladder = field(default_factory=lambda: Ladder(SplitHamiltonian(np.zeros(0))))
     log_evidence: float | None = None
-    error: float = np.inf
     surveyed: bool = False  # by chains, after which a peak's guessed mass is believed
 
     @property
@@ -61,6 +64,13 @@ class ScoreLearner:
     def _urgent(self) -> Mask:
         """Which charts are worth a better fit and a longer ladder now."""
         return (self.masses > HEAVY) & (not self.hints)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the charts fit with no ladder, and show no sign of a hierarchical model."""
+        gains = [basin.chart.funnel.gain for basin in self.basins if basin.chart.funnel]
+        hierarchical = bool(gains) and (self.size > 1 or gains[0] > STRONG_FUNNEL)
+        return not hierarchical and self.masses @ [b.direct_rate for b in self.basins] > PLAIN_RATE
 
     @property
     def unweighed(self) -> int:
@@ -133,10 +143,10 @@ class ScoreLearner:
             if evaluator.remaining < WALKERS:
                 return
             self.hints = [other for other in self.hints if other is not hint]
-            chart = chart_fit.to_gaussian(
+            chart = fitting.to_gaussian(
                 hint.centre, hint.factor, evaluator.lower, evaluator.upper, evaluator.period
             )
-            centre = chart.place(np.zeros((1, evaluator.dim)))[0]
+            centre = chart.forward(np.zeros((1, evaluator.dim)))[0]
             starts = (hint.points if len(hint.points) > 1 else centre)[:WALKERS]
             states, gradients = ReferencePath(evaluator, chart, True).evaluated(starts)  # type: ignore[arg-type]
             if len(rows := np.flatnonzero(np.isfinite(states.totals))):
@@ -156,6 +166,7 @@ class ScoreLearner:
         """Move these charts' walkers, and fit each chart to its own."""
         path, walkers, move = self._on_path(evaluator, active, rng)
         cost = len(walkers) * move.cost
+        draws = int(min(draws, WINDOW_DRAWS) * min(USUAL_LENGTH / move.length, 1))
         least = max(SHORTEST_WINDOW, draws // (WALKERS - JUDGES))
         count = min(max(int(budget / cost), least), evaluator.remaining // cost)
         if count < 2:
@@ -227,7 +238,7 @@ class ScoreLearner:
         shares, cost = self.masses, ladder.usual_cost
         gaining = shares @ [basin.gain for basin in self.basins] > GAINING
         self.log_evidence = log_sum(masses)
-        self.error = float(np.linalg.norm(shares * np.minimum(errors, 3)))
+        error = float(np.linalg.norm(shares * np.minimum(errors, 3)))
         # By the harmonic mean, since the chain sticks in whichever chart accepts least.
         rate, direct_rate = (1 / (shares @ (1 / (side + 0.01))) for side in (rates, direct_rates))
         for k, basin in enumerate(self.basins):
@@ -245,7 +256,7 @@ class ScoreLearner:
         none = np.zeros((0, evaluator.dim))
         return Pilot(
             self.log_evidence,
-            self.error,
+            error,
             ladder_efficiency(rate, cost),
             rate,
             none[:, 0],
@@ -258,7 +269,8 @@ class ScoreLearner:
     ) -> Pilot | None:
         """A batch may overrun, since each chart needs some least number of moves and paths."""
         # A well fitted chart explains many hints, so those wait until the heavy charts are.
-        waiting = bool(self.basins) and self.masses @ [b.learning for b in self.basins] > HEAVY
+        learning = [b.learning and not (b.from_peak and self.surveyed) for b in self.basins]
+        waiting = bool(self.basins) and self.masses @ learning > HEAVY
         if not waiting:
             self._admit(evaluator)
             budget *= not self.hints
@@ -269,10 +281,14 @@ class ScoreLearner:
             if len(young):
                 self._window(evaluator, young, 0, 0, rng)
         self._drop_duplicates()
-        inexact = [*map(Basin.needs_window, self.basins, self._urgent)]
-        if any(inexact):
-            share, draws = (1 - CROSSING_SHARE) * budget, DRAWS_A_DIMENSION * evaluator.dim
-            self._window(evaluator, np.flatnonzero(inexact), share, draws, rng)
+        heavy = (self.masses > HEAVY) & [basin.log_mass is not None for basin in self.basins]
+        wanted = np.array(
+            [b.needs_window(h, not self.hints) for b, h in zip(self.basins, heavy, strict=True)]
+        )
+        for group, per_dimension in zip((~heavy, heavy), DRAWS_A_DIMENSION, strict=True):
+            if len(active := np.flatnonzero(wanted & group)):
+                share = (1 - CROSSING_SHARE) * budget * len(active) / wanted.sum()
+                self._window(evaluator, active, share, per_dimension * evaluator.dim, rng)
         pilot = self._weigh(evaluator, CROSSING_SHARE * budget, most_levels, rng)
         self._explain_hints()
         return pilot

@@ -52,7 +52,7 @@ def extend(
     surprises = found.totals - learner.log_evidence - reference.log_density(found.points)
     lacking = 0.0
     for k, part in enumerate(learner.parts):
-        born, mothers = newborn(part.fit, found.points, None, surprises, rng)
+        born, mothers = newborn(part.fit, found.points, surprises, rng)
         fit = replace(part.fit, mixture=Mixture.joined([part.fit.mixture, born]).weighing(0))
         effort = np.append(part.effort, 2 * part.effort[mothers])
         learner.parts[k] = replace(part, fit=fit, effort=effort)

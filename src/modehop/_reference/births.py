@@ -1,6 +1,6 @@
-"""New components at points that the draws had underrated (after Raftery and Bao 2010).
+"""New components at points that a fit underrates (after Raftery and Bao 2010).
 
-Splitting refines what a fit already covers. Births let it creep along a ridge or into a tail.
+Splitting refines what a fit already covers. Births let it reach into a tail.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from .fit import Fit
 UNDERRATED = 2.5  # in log density, beyond which a point is worth a component of its own
 MOST_BIRTHS = 6  # in a refit
 CANDIDATES = 64
-LEAST_GUESS, LARGEST_GUESS = 1e-5, 0.02  # of the mass, for a point whose weight is not known
+LEAST_GUESS, LARGEST_GUESS = 1e-5, 0.02  # of the mass
 NEWBORN_SIZE, NEWBORN_DOF = 0.8, 5.0  # the size is relative to its mother's
 
 
@@ -28,18 +28,17 @@ def _masses(fit: Fit, points: Array, surprises: Array) -> Array:
 
 
 def newborn(
-    fit: Fit, points: Array, weights: Array | None, surprises: Array, rng: np.random.Generator
+    fit: Fit, points: Array, surprises: Array, rng: np.random.Generator
 ) -> tuple[Mixture, Indices]:
     """Each has the shape of its *mother*, the component that leads there. Also returns those.
 
-    ``surprises`` holds the log of the density over that of the fit. Where the points have no
-    ``weights``, each stands for the mass of a component that is as dense as it is.
+    ``surprises`` holds the log of the density over that of the fit. Each point stands for the mass
+    of a component that is as dense as it is.
     """
     mixture = fit.mixture
     size, dim = mixture.centres.shape
-    guessed = weights is None
-    weights = _masses(fit, points, surprises) if weights is None else weights
-    rows = np.flatnonzero((surprises > UNDERRATED) & (weights > LEAST_GUESS * guessed))
+    weights = _masses(fit, points, surprises)
+    rows = np.flatnonzero((surprises > UNDERRATED) & (weights > LEAST_GUESS))
     # By their shares of the variance, but for the luck of a single point.
     scores = np.log(weights[rows]) + 0.5 * np.minimum(surprises[rows], 8)
     rows = rows[np.argsort(-scores - 0.5 * rng.gumbel(size=len(rows)))[:CANDIDATES]]
@@ -60,5 +59,4 @@ def newborn(
         chosen.append(int(open_.argmax()))
         open_ &= ~near[:, chosen[-1]]
     picked = np.array(chosen, int)
-    masses = weights[rows] if guessed else weights[rows] @ near
-    return replace(born, log_weights=np.log(masses)).select(picked), mothers[picked]
+    return replace(born, log_weights=np.log(weights[rows])).select(picked), mothers[picked]

@@ -10,7 +10,7 @@ from .._checks import Array, Indices, Mask
 from .._core import moments
 from .._engine.mixture import Mixture, chosen_rows, student_spreads
 from .._engine.symmetry import Group
-from .._geometry import displacement, squares, usable_factors
+from .._geometry import displacement, lower_factor, squares, usable_factors
 from . import components
 from .components import Cloud
 from .merging import coarsened
@@ -120,6 +120,16 @@ class Fit:
 
     def under(self, group: Group) -> Fit:
         return replace(self, mixture=self.mixture.weighing(0), group=group)
+
+    def with_copies_listed(self) -> Fit:
+        """About the same density, with a component for each copy and no map or symmetry."""
+        group, dim = self.group, self.mixture.centres.shape[1]
+        plain = Transport.identity(self.transport.unfolding.walls, self.transport.period)
+        one = plain.carried(self.mixture, self.transport)
+        roots = one.factors[:, group.sources].swapaxes(0, 1) * group.signs[:, None, :, None]
+        pairs = zip(group.images(one.centres), map(lower_factor, roots), strict=True)
+        copies = [replace(one, centres=centres, factors=factors) for centres, factors in pairs]
+        return Fit(plain, Mixture.joined(copies), Group.trivial(dim))
 
     def refitted(
         self,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -89,15 +90,15 @@ class Table:
         order = np.argsort(-stiffness * rng.uniform(0.5, 1, len(period)))
         return [int(i) for i in order[stiffness[order] > 0.7 * NARROWING]]
 
+    @cached_property
+    def few(self) -> Table:
+        """On which candidates are screened."""
+        images, features = self.images[:SCREENED_POINTS], self.features[:, :SCREENED_POINTS].copy()
+        return Table(images, features, self.sample.first(SCREENED_POINTS), self.period)
+
     def with_sheets(self, chain: list[Shear], rng: np.random.Generator) -> list[Shear]:
         """The best predicted coordinate goes first, as it may read all the others."""
-        few = replace(
-            self,
-            images=self.images[:SCREENED_POINTS],
-            features=self.features[:, :SCREENED_POINTS].copy(),
-            sample=self.sample.first(SCREENED_POINTS),
-        )
-        taken = {shear.axis for shear in chain}
+        few, taken = self.few, {shear.axis for shear in chain}
         axes = [i for i in self.candidates(rng) if i not in taken][:MOST_SCREENED]
         for _ in range(MOST_NEW):
             rough = [few.improved(Shear(i), chain, SCREENING_PASSES) for i in axes]
@@ -116,8 +117,10 @@ class Table:
         """Later coordinates go first, since a model usually lists a scale before what it scales."""
         taken, least = {shear.axis for shear in chain}, FUNNEL_GAIN + 3 / self.sample.effective
         for i in np.flatnonzero(self.period == 0)[::-1].tolist():
-            shear, gain = (None, 0) if i in taken else self.funnel(Shear(i), chain)
-            if shear and gain > least and self.worth(shear, chain) > KEPT_GAIN:
+            if i in taken or (rough := self.few.funnel(Shear(i), chain))[1] < least:
+                continue
+            shear, gain = self.funnel(rough[0], chain)
+            if gain > least and self.worth(shear, chain) > KEPT_GAIN:
                 chain = [*chain, shear]
         return chain
 
@@ -152,6 +155,7 @@ class Table:
         start = [shear for shear in kept if rng.random() < 0.3] if rng.random() < 0.5 else kept
         funnelled = self.with_funnels(start)
         if sum(shear.linear for shear in funnelled) < SHARED_SCALE:
-            funnelled = self.with_funnels(self.with_sheets(start, rng))
+            sheets = self.with_sheets(start, rng)
+            funnelled = funnelled if sheets is start else self.with_funnels(sheets)
         better = start is kept or self.total(funnelled) > self.total(kept) + LEAST_GAIN
         return _in_order(funnelled if better else kept)

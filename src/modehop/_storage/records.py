@@ -74,9 +74,11 @@ def from_plain(kind: type[Record], saved: dict[str, Any]) -> Record:
 def fingerprint(kind: type) -> int:
     """Changes with the fields of a record, or of any record within it."""
 
-    def outline(hint: Any) -> Any:
+    def outline(hint: Any, within: tuple[type, ...] = ()) -> Any:
+        if hint in within:
+            return "itself"
         if dataclasses.is_dataclass(hint) and isinstance(hint, type):
-            return [(key, outline(own)) for _, key, own in _fields(hint)]
-        return [found for part in get_args(hint) if (found := outline(part))]
+            return [(key, outline(own, (*within, hint))) for _, key, own in _fields(hint)]
+        return [found for part in get_args(hint) if (found := outline(part, within))]
 
     return zlib.crc32(repr(outline(kind)).encode())

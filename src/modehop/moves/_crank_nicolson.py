@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._checks import Array
+from .._core import layout, reference_moves
 from ..paths._reference import Frames, ReferencePath, Walkers
 
 STEPS_A_FRAME = 8  # before a state picks its component again; a ladder has a multiple of this
@@ -34,20 +35,6 @@ class CrankNicolson:
         """About how much of its past a walker forgets in a step."""
         return self.rate * self.size**2 / 2
 
-    def _proposed(self, z: Array, betas: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """New coordinates, and which of the steps moved them all."""
-        n, dim = z.shape
-        sizes = np.minimum(self.size * rng.lognormal(0, SIZE_SPREAD, n) / np.sqrt(betas), 1)
-        whole = rng.random(n) >= SPARSE_SHARE * (dim > 1)
-        sparse, axes = np.flatnonzero(~whole), rng.integers(dim, size=whole.shape)[~whole]
-        noise, single = rng.standard_normal(z.shape), np.minimum(sizes[sparse] * np.sqrt(dim), 1)
-        single[::2] = 1  # a fresh draw, which can reach another of its peaks
-        moved = np.sqrt(1 - (sizes * whole) ** 2)[:, None] * z + (sizes * whole)[:, None] * noise
-        moved[sparse, axes] = (
-            np.sqrt(1 - single**2) * z[sparse, axes] + single * noise[sparse, axes]
-        )
-        return moved, whole
-
     def _steps(
         self,
         path: ReferencePath,
@@ -57,13 +44,18 @@ class CrankNicolson:
         tuning: bool = False,
     ) -> Iterator[Walkers]:
         """One step at each row of ``betas``, which is (step, walker)."""
+        streams = layout.new_streams(rng, len(walkers))
+        sparse_share = SPARSE_SHARE * (walkers.states.points.shape[1] > 1)
         for step, beta in enumerate(betas):
             if step % STEPS_A_FRAME == 0:
                 frames: Frames = path.reference.frames(
                     walkers.states.points, walkers.components, rng
                 )
                 z = frames.z
-            moved, whole = self._proposed(z, beta, rng)
+            sizes = np.full(len(z), self.size) / np.sqrt(beta)
+            moved, whole = reference_moves.crank_nicolson(
+                z, sizes, SIZE_SPREAD, sparse_share, streams
+            )
             proposed = path.at(frames.points(moved))
             falls = beta * (walkers.log_ratios - proposed.log_ratios)
             accepted = rng.exponential(size=len(z)) > falls

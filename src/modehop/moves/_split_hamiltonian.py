@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from .._checks import Array, Indices
+from .._core import layout, reference_moves
 from .._geometry import squares
 from ..paths._reference import ReferencePath, Walkers
 
@@ -26,8 +27,14 @@ LADDER_STEP = 0.65  # of a move's step, since errors add up along a ladder with 
 SHORT_LADDER = 32  # levels, beyond which that step shrinks
 FRICTION = 0.03  # a swinging walker follows the ladder best, but a long climb must shed heat
 
-# From the target's gradients: about the log of the reference, and the gradient of log(p / q) in z.
-Steering = Callable[[Array], tuple[Array, Array]]
+
+class Steering(NamedTuple):
+    """What a step needs at some points, given the target's gradients there."""
+
+    log_reference: Array  # about
+    force: Array  # the gradient of log(p / q) in z
+    excess: Array  # the log of the component over a standard normal, where it is not one
+    drift: Array | None  # the gradient of that, if any is not
 
 
 class SmoothFrames(Protocol):
@@ -37,7 +44,7 @@ class SmoothFrames(Protocol):
     @property
     def components(self) -> Indices: ...
 
-    def place(self, z: Array) -> tuple[Array, Steering]: ...
+    def place(self, z: Array) -> tuple[Array, Callable[[Array], Steering]]: ...
 
 
 @dataclass
@@ -75,26 +82,25 @@ class SplitHamiltonian:
         as work (Nilmeier et al. 2011), so the weights are exact for any step.
         """
         frames: SmoothFrames = path.reference.frames(start.states.points, start.components, rng)
-        z, angles = frames.z, (self.steps[frames.components] * factors)[:, None]
-        cos, sin, kept = np.cos(angles), np.sin(angles), np.exp(-friction * angles)
-        momenta, force = rng.standard_normal(z.shape), frames.place(z)[1](start.gradients)[1]
-        heat, log_ratios = -squares(z) - squares(momenta), [start.log_ratios]
-        for level in range(1, len(betas)):
-            if friction and level > 1:
-                heat += squares(momenta)
-                momenta = kept * momenta + np.sqrt(1 - kept**2) * rng.standard_normal(z.shape)
-                heat -= squares(momenta)
-            momenta += 0.5 * angles * betas[level - 1, :, None] * force
-            z, momenta = cos * z + sin * momenta, cos * momenta - sin * z
+        z, angles = frames.z, self.steps[frames.components] * factors
+        momenta, here = rng.standard_normal(z.shape), frames.place(z)[1](start.gradients)
+        gained = here.excess - 0.5 * (squares(z) + squares(momenta))
+        streams, log_ratios = layout.new_streams(rng, len(z)), [start.log_ratios]
+        betas = np.ascontiguousarray(np.broadcast_to(betas, (len(betas), len(z))))
+        for level, beta in enumerate(betas[:-1]):
+            gained -= reference_moves.split_step(
+                z, momenta, here.force, here.drift, beta, angles, level > 0, friction, streams
+            )
             points, steering = frames.place(z)
             states, gradients = path.evaluated(points)
-            log_q, force = steering(gradients)
-            momenta += 0.5 * angles * betas[level, :, None] * force
-            log_ratios.append(states.totals - log_q)
+            here = steering(gradients)
+            log_ratios.append(states.totals - here.log_reference)
+        kick = betas[-1, :, None] * here.force + (0 if here.drift is None else here.drift)
+        momenta += 0.5 * angles[:, None] * kick
         end = path.weighed(states, gradients)
         end.components = frames.components
         work = np.where(betas[-1] > 0, end.log_ratios, 0) - betas[0] * start.log_ratios
-        work -= 0.5 * (heat + squares(z) + squares(momenta))
+        work -= gained - here.excess + 0.5 * (squares(z) + squares(momenta))
         return end, np.where(work < np.inf, work, -np.inf), np.array(log_ratios[:-1])
 
     def _tune(self, components: Indices, rates: Array, age: int) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,6 +37,10 @@ class Atlas:
 
     def log_density(self, points: Array) -> Array:
         return np.asarray(np.logaddexp.reduce(np.concatenate(self.log_terms(points)), axis=0))
+
+    @cached_property
+    def is_rough(self) -> bool:
+        return any(chart.smooth for chart in self.charts)
 
     @cached_property
     def rivals(self) -> Mask:
@@ -74,10 +78,11 @@ class Atlas:
             self, components, elements, np.empty(len(points)), np.empty(points.shape)
         )
         images = self.group.apply(elements, points)
-        for _, chart, rows in frames.by_chart():
-            z = chart.locate(images[rows])[0]
+        for _, chart, rows in frames.by_chart:
+            z = (chart.smooth or chart).backward(images[rows])[0]
             dof = chart.tails[0][chosen_rows(chart.log_tails(z), rng)]
-            frames.spreads[rows] = student_spreads(squares(z), dof, z.shape[1], rng)
+            spreads = student_spreads(squares(z), dof, z.shape[1], rng)
+            frames.spreads[rows] = 1 if chart.smooth else spreads
             frames.z[rows] = z / frames.spreads[rows, None]
         return frames
 
@@ -92,9 +97,10 @@ class AtlasFrames:
     spreads: Array
     z: Array
 
-    def by_chart(self) -> Iterator[tuple[int, Chart, Indices]]:
-        for k in np.unique(self.components):
-            yield k, self.atlas.charts[k], np.flatnonzero(self.components == k)
+    @cached_property
+    def by_chart(self) -> list[tuple[int, Chart, Indices]]:
+        charts, owners = self.atlas.charts, self.components
+        return [(k, charts[k], np.flatnonzero(owners == k)) for k in np.unique(owners)]
 
     def _rivals(self, images: Array, own: Array) -> tuple[Array, Array, Array]:
         """The log of all charts, the share of each point's own, and the others' mean score."""
@@ -102,7 +108,7 @@ class AtlasFrames:
         total, near = own.copy(), atlas.rivals[self.components]
         for k in np.flatnonzero(near.any(axis=0)):
             chart, rows = atlas.charts[k], np.flatnonzero(near[:, k])
-            z, log_volume, push = chart.locate(images[rows])
+            z, log_volume, push = chart.backward(images[rows])
             log_density, score = chart.standard_density(z)
             terms = np.fmax(log_density - log_volume + np.log(atlas.shares[k]), -1e300)
             total[rows] = np.logaddexp(total[rows], terms)
@@ -115,20 +121,27 @@ class AtlasFrames:
                 scores[rows[felt]] += shares[felt, None] * push(score)[felt]
         return total, 1 - others, scores
 
-    def place(self, z: Array) -> tuple[Array, Steering]:
+    def place(self, z: Array) -> tuple[Array, Callable[[Array], Steering]]:
         """The steering leaves out the other copies, which can only cost efficiency."""
         atlas, group, placed = self.atlas, self.atlas.group, []
         images, own = np.empty(z.shape), np.empty(len(z))
-        for k, chart, rows in self.by_chart():
+        excess, drift = np.zeros(len(z)), np.zeros(z.shape) if atlas.is_rough else None
+        for k, chart, rows in self.by_chart:
             spread = z[rows] * self.spreads[rows, None]
-            images[rows], log_volume, pull = chart.place(spread)
-            log_density, score = chart.standard_density(spread)
+            images[rows], log_volume, pull = (chart.smooth or chart).forward(spread)
+            if chart.smooth and drift is not None:
+                log_density, score = chart.density_and_score(images[rows])
+                log_density, score = log_density + log_volume, pull(score)
+                excess[rows] = log_density + 0.5 * squares(spread)
+                drift[rows] = np.nan_to_num(score + spread, posinf=0, neginf=0)
+            else:
+                log_density, score = chart.standard_density(spread)
             own[rows] = log_density - log_volume + np.log(atlas.shares[k])
             placed.append((rows, pull, score))
 
         images[squares(z) > DIVERGED * z.shape[1]] = np.nan
 
-        def steering(gradients: Array) -> tuple[Array, Array]:
+        def steering(gradients: Array) -> Steering:
             if len(group) > 1:
                 gradients = group.turned(self.elements, gradients)
             log_q, force, shares = own, np.empty(z.shape), np.ones(len(z))
@@ -141,6 +154,6 @@ class AtlasFrames:
                     force[rows] -= (1 - shares[rows, None]) * pull(np.zeros(score.shape))
             force *= self.spreads[:, None]
             force[~np.isfinite(force.sum(axis=1))] = 0
-            return log_q, force
+            return Steering(log_q, force, excess, drift)
 
         return group.undo(self.elements, images) if len(group) > 1 else images, steering

@@ -1,0 +1,3 @@
+from .._checks import Array
+
+def through(knots: Array, values: Array, inverse: bool) -> Array: ...

@@ -1,0 +1,70 @@
+"""Charts, fitted to exact draws and their gradients."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from modehop._charts import fitting, marginals
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a run silences NumPy's
+
+N, HELD = 3000, 500
+
+
+def fitted(points, heights, scores):
+    """The chart, and its divergence from the density on other draws."""
+    dim, open_ = points.shape[1], np.full(points.shape[1], np.inf)
+    first = fitting.to_gaussian(np.zeros(dim), np.eye(dim), -open_, open_, np.zeros(dim))
+    chart = fitting.to_draws(first, points[2 * HELD :], scores[2 * HELD :], points[:HELD])
+    return chart, np.mean((heights - chart.log_density(points))[HELD : 2 * HELD])
+
+
+def normal(z):
+    return stats.norm.logpdf(z).sum(axis=1)
+
+
+def test_gradients_give_a_gaussian_exactly(rng):
+    widths, z = np.geomspace(1, 30, 40), rng.standard_normal((N, 40))
+    root = stats.ortho_group.rvs(40, random_state=rng) * widths
+    chart, loss = fitted(z @ root.T, normal(z) - np.log(widths).sum(), -z @ np.linalg.inv(root))
+    assert abs(loss) < 0.1 and chart.funnel is None
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+def test_a_learnt_scale_opens_a_funnel(rng, rotated):
+    """Only half of its directions narrow, so where those are no axes, a basis must be found."""
+    t, z = rng.standard_normal((N, 1)), rng.standard_normal((N, 60))
+    slopes = np.repeat([0, 0.6 if rotated else 1.5], 30)
+    turn = stats.ortho_group.rvs(60, random_state=rng) if rotated else np.eye(60)
+    scales, by_t = np.exp(t * slopes), ((z**2 - 1) @ slopes)[:, None] - t
+    points, scores = np.hstack([t, 5 + z * scales @ turn]), np.hstack([by_t, -z / scales @ turn])
+    chart, loss = fitted(points, normal(t) + normal(z) - np.log(scales).sum(axis=1), scores)
+    assert chart.funnel.features.drivers[0] == 0 and abs(loss) < 0.5
+
+
+def test_many_centres_follow_a_curve(rng):
+    t, z, bends = rng.standard_normal((N, 1)), rng.standard_normal((N, 40)), np.tile([-1.0, 1], 20)
+    curve = np.hypot(0.7, t)
+    points, scores = (
+        np.hstack([t, z + bends * curve]),
+        np.hstack([t / curve * (z @ bends[:, None]) - t, -z]),
+    )
+    assert abs(fitted(points, normal(t) + normal(z), scores)[1]) < 0.3
+
+
+def test_each_coordinate_may_have_several_wells(rng):
+    wells = np.array([-1.0, 0, 1])
+    points = rng.choice(wells, (N, 30)) + 0.15 * rng.standard_normal((N, 30))
+    terms = stats.norm.logpdf(points[..., None], wells, 0.15) - np.log(3)
+    scores = (special.softmax(terms, axis=2) @ wells - points) / 0.15**2
+    chart, loss = fitted(points, special.logsumexp(terms, axis=2).sum(axis=1), scores)
+    assert len(chart.marginals.axes) == 30 and chart.smooth.marginals is None and abs(loss) < 0.6
+
+
+def test_a_spline_has_its_inverse_and_its_slope(rng):
+    splines = marginals.fitted(rng.choice([-2, 2], (N, 2)) + rng.standard_normal((N, 2)))
+    z = 3 * rng.standard_normal((200, 2))
+    y, log_volume, _ = splines.forward(z)
+    np.testing.assert_allclose(splines.backward(y)[0], z, atol=1e-8)
+    slopes = (splines.forward(z + 1e-7)[0] - y) / 1e-7
+    np.testing.assert_allclose(np.log(slopes).sum(axis=1), log_volume, atol=1e-3)
