@@ -130,7 +130,8 @@ def fitted(features: Features, y: Array, scores: Array) -> Funnel:
             excess = (u * u + (u * pulled + 1) / stiffness) / (np.mean(u * u, axis=0) + 1e-300) - 1
             change = regress(table @ log_scales + 0.5 * excess.clip(-8, 8)) - log_scales
             log_scales += change / abs(table @ change).max(axis=0).clip(1)
-    return Funnel(features, *(np.nan_to_num(part) * others for part in (apex, log_scales, shifts)))
+    apex, log_scales, shifts = (np.nan_to_num(part) * others for part in (apex, log_scales, shifts))
+    return Funnel(features, apex, log_scales, shifts)
 
 
 def basis_for(features: Features, y: Array, scores: Array, stretch: Stretch) -> Basis | None:

@@ -70,7 +70,8 @@ class ScoreLearner:
         """Whether the charts fit with no ladder, and show no sign of a hierarchical model."""
         gains = [basin.chart.funnel.gain for basin in self.basins if basin.chart.funnel]
         hierarchical = bool(gains) and (self.size > 1 or gains[0] > STRONG_FUNNEL)
-        return not hierarchical and self.masses @ [b.direct_rate for b in self.basins] > PLAIN_RATE
+        rate = float(np.sum(self.masses * [basin.direct_rate for basin in self.basins]))
+        return not hierarchical and rate > PLAIN_RATE
 
     @property
     def unweighed(self) -> int:
