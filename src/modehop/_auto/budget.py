@@ -25,7 +25,8 @@ CLIMBING_UNITS, CLIMBING_SHARE = 8.0, 0.3  # the most that many modes may earn i
 SEARCH_SHARE = 0.45  # of max_evals, spent on looking further even after every check has passed
 SEARCH_UNITS = 400.0  # beyond which a larger max_evals only buys draws
 SMALL = 6  # first rounds
-LARGE_TOTAL = 4_000_000  # which the hardest posteriors of 20 to 150 parameters have needed
+FEW_PARAMETERS = 14
+LARGE_TOTAL = 4_000_000  # which the hardest posteriors of more parameters have needed
 
 
 def unit(dim: int) -> int:
@@ -38,8 +39,9 @@ def default_total(evaluator: Evaluator) -> int:
     dim = evaluator.dim
     if evaluator.has_gradient:
         return min(200_000 * (dim + 4), LARGE_TOTAL)
-    wide = min(5000 * dim**2, max(LARGE_TOTAL, 24_000 * (dim + 4)))
-    return min(100_000 * (dim + 4), max(1_000_000, wide))
+    if dim <= FEW_PARAMETERS:
+        return min(100_000 * (dim + 4), 1_000_000)
+    return max(LARGE_TOTAL, 24_000 * (dim + 4))
 
 
 def usual_climbing(evaluator: Evaluator) -> int:

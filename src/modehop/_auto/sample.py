@@ -80,7 +80,7 @@ def sample(
     draws : int, optional
         Draws to keep from each chain. With neither this nor ``max_evals``, the run goes on until
         its errors are small, up to a cap that grows with the dimension: about a million evaluations
-        for a few parameters, and four million for dozens or with a gradient.
+        for a few parameters, and four million from 15, or with a gradient.
     chains : int
         Independent copies of the sampler, which share one search and one fit.
     thin : int

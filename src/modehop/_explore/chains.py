@@ -27,6 +27,7 @@ LEAST_CHAINS, CHAINS_A_DIMENSION, MOST_CHAINS = 8, 5, 512
 MOST_WITHOUT_GRADIENT = 12  # chains, unless there are needles that only they can find
 DEEPEST = 12.0  # in guessed log mass below the best, and half as much again for each coordinate
 MOST_VALUES, MOST_KEPT = 2**24, 64  # in the components' factors; and of the chains
+COOLING_SHARE = 0.92  # of the budget; the rest is for climbs from the ends
 STATES_A_CHAIN, MOST_CLIMBED = 8, 12
 STEEPEST = 12.0  # in log prior, that drawing one coordinate may cost: beyond any marginal's tail
 
@@ -58,12 +59,12 @@ def _far_apart(centres: Array, widths: Array, masses: Array, period: Array, most
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
     dim, period, origin = evaluator.dim, evaluator.period, store.origin
-    n = min(evaluator.remaining // cooling.chain_cost(evaluator), CHAINS_A_DIMENSION * dim)
+    n = min(int(COOLING_SHARE * evaluator.remaining) // cooling.chain_cost(evaluator), MOST_CHAINS)
     cool = cooling.hamiltonian if evaluator.has_gradient else cooling.by_coordinates
-    if evaluator.has_gradient or (store.rugged and dim > WIDE):
-        n = min(n, MOST_CHAINS)
-    else:  # a population does better, as far as it goes
-        n = min(n, MOST_WITHOUT_GRADIENT) * (dim > MOST_DIM)
+    if not (store.rugged and dim > WIDE):  # else each needle takes about fifty chains
+        # With no gradient a population does better, as far as it goes.
+        few = MOST_WITHOUT_GRADIENT * (dim > MOST_DIM)
+        n = min(n, CHAINS_A_DIMENSION * dim if evaluator.has_gradient else few)
     if n < LEAST_CHAINS or origin is None:
         return None
     trace, masses = cool(evaluator, origin, _starts(evaluator, origin, n, rng), rng)
