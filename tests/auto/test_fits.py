@@ -104,3 +104,13 @@ def test_marginals_get_fine_bins_only_for_narrow_peaks(rng):
     assert TailedMarginals.of(comb, 500, limits).inner.edges.shape[1] > 100
     repeated = np.repeat(smooth[:200], 20, axis=0)
     assert TailedMarginals.of(repeated, 200, limits).inner.edges.shape[1] < 25
+
+
+def test_a_fit_whose_chains_keep_failing_asks_for_a_ladder(rng):
+    points = rng.standard_normal((100, 2))
+    learner = Learner.of(Fit.around(points, OPEN * np.ones(2), np.zeros(2), Group.trivial(2)))
+    learner.efficiency = learner.acceptance = 0.5
+    for failures, levels in (1, 0), (2, 32):
+        learner.failed_chains = failures
+        learner.ladder.retune(1, learner.direct_rate, np.ones(1), 100)
+        assert learner.ladder.levels == levels

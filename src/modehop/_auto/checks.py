@@ -177,11 +177,13 @@ def of_fit(
                 "The last round of the search still changed the log evidence by "
                 f"{after - before:+.2g}, so more mass may be missing. {AGAIN}",
             )
-    elif store.rugged and evaluator.dim > WIDE and not evaluator.has_gradient:
+    elif store.rugged and evaluator.dim > WIDE:
         yield Doubt(
             Kind.SURVEY,
             "The density has narrow peaks along some coordinate, and in so many dimensions one "
-            f"search can miss some. {AGAIN} A gradient would help.",
+            f"search can miss some. {AGAIN}"
+            + " A gradient would help."
+            * (not evaluator.has_gradient),
         )
     elif (seen := store.descent.log_evidence) is not None and not learner.ladder.levels:
         rugged = np.count_nonzero(peaks.hits <= 1) > RUGGED * peaks.climbs + 2

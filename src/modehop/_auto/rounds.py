@@ -106,13 +106,17 @@ class Rounds:
 
     def begin_next(self, evaluator: Evaluator, further: Sequence[Doubt] = ()) -> bool:
         doubts = self.doubts(evaluator)
-        if self.drawing and self.tempering:
-            doubts += checks.of_chain(self.drawing.chain, evaluator.has_gradient)
+        chain = self.drawing.chain if self.drawing and self.tempering else None
+        of_chain = list(checks.of_chain(chain, evaluator.has_gradient)) if chain else []
         idle = evaluator.spent == self.rounds[-1].began_at  # so the next would be, for ever
-        if idle or (following := self.next_round(evaluator, [*doubts, *further])) is None:
+        if (
+            idle
+            or (following := self.next_round(evaluator, [*doubts, *of_chain, *further])) is None
+        ):
             return False
-        if self.drawing and self.tempering:
-            self.store.learn_from(self.drawing.chain.walkers)
+        if chain:
+            warned = self.last and any(doubt.warning for doubt in of_chain)
+            self.store.learn_from(chain.walkers, warned)
         self.store.vouched &= following.kind != Kind.SURVEY
         if following.kind == Kind.SURVEY:
             self.earlier = self.evidences

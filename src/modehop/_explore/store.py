@@ -100,13 +100,14 @@ class Store:
         assert origin is not None
         return Level(self.space(evaluator), origin)
 
-    def learn_from(self, walkers: Walkers) -> None:
+    def learn_from(self, walkers: Walkers, warned: bool) -> None:
         """Take in the walkers of a final chain, which have been where its reference had not."""
         if isinstance(self.learner, ScoreLearner):
             self.learner.learn_from(walkers)
         elif self.learner and self.learner.walkers is not None:
             states = replace(walkers.states, objects=None)
             self.learner.add_walkers(states)
+            self.learner.failed_chains += warned
             self.outliers = states.points[np.argsort(-walkers.log_ratios)[:CHASED]]
 
     def take_in(self, evaluator: Evaluator, found: Learner, rng: np.random.Generator) -> None:
@@ -118,7 +119,7 @@ class Store:
         if self.learner is None:
             self.learner = Learner.of(found.fit.under(self.group))
         elif isinstance(old := self.learner, Learner) and found.log_mass > old.log_mass:
-            self.learner = found
+            self.learner, found.failed_chains = found, old.failed_chains
             found.adopt(old, rng)
         else:
             self.learner.adopt(found, rng)

@@ -25,6 +25,7 @@ LIGHTEST = 3e-5  # share of the mass, below which a component is dropped
 UNDERRATED = np.log(20)  # a point this much denser than the reference expects is news to it
 MOST_WALKERS = 4096  # more would make a batch of their steps slow to weigh
 WIDE = 20  # dimensions, beyond which a poor fit seldom improves, so that a ladder pays sooner
+MOST_FAILED = 2  # chains, after which a ladder is a better hope than a further fit
 FAIR = 0.3  # the efficiency of a fit that needs no more than ordinary care
 
 
@@ -64,6 +65,7 @@ class Learner:
     marginal_share: float = LEAST_MARGINAL_SHARE
     unsearched: float = np.inf  # evaluations since shears were last searched for
     patience: float = 1.0  # grows when shears prove useless, and spaces the searches
+    failed_chains: int = 0  # whose weights were so heavy-tailed that they warned
     # Of the last batch of draws:
     efficiency: float = 0.0  # its effective size over its size
     acceptance: float = 0.0  # about; unlike the efficiency, one heavy weight does not decide it
@@ -108,6 +110,8 @@ class Learner:
     @property
     def direct_rate(self) -> float:
         """Walkers short of the heavy weights overstate it, and one such weight understates it."""
+        if self.failed_chains >= MOST_FAILED:
+            return 0
         wide = self.fit.mixture.centres.shape[1] > WIDE
         by_weights = np.clip(0.5 * self.efficiency**0.5, self.acceptance / 6, self.acceptance)
         return float(by_weights) / (1 + wide)
