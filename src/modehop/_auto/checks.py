@@ -137,7 +137,7 @@ def of_search(
             f"one climb alone, so others may be missing. {AGAIN}"
         )
         yield Doubt(Kind.SURVEY, few or disagreeing * (lonely > LONELY_WEIGHT))
-    if store.valley_probes < CONFIRMING * store.last_strike:
+    if store.valley_probes < CONFIRMING * store.last_strike and not _peaks_mislead(store):
         yield Doubt(
             Kind.PROBE,
             "A mode that lies under another's tails was struck only by luck, after "
