@@ -21,7 +21,7 @@ WALKING_SHARES = 0.25, 0.85  # of a batch: beside draws, or where only a ladder 
 CROSSING_SHARE = 0.35  # of a batch, for the paths of a ladder
 PATHS = 24, 256  # the fewest that measure a ladder, and the most that are worth it
 MOST_OUTLIERS = 16
-TAILS_SHARE = 0.2  # of a batch, for following the tails of a fit that is in several pieces
+TAILS_SHARE = 0.35  # of a batch, for following the tails of a fit that is in several pieces
 
 
 @dataclass(frozen=True)

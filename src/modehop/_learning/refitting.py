@@ -126,7 +126,7 @@ class _Lesson:
     def learnt(self, transport: Transport, may_split: bool, rng: np.random.Generator) -> Part:
         seen, cells, kept, fit = self.seen, self.cells, self.kept, self.part.fit
         (size, dim), weights = fit.mixture.centres.shape, normalised(seen.log_weights)
-        within = _flattened(cells, seen.log_weights, size, 10 * dim + 30)
+        within = _flattened(cells, seen.log_weights, size, 2 * dim + 6)
         quota = self.masses * max(FIT_POINTS, 10 * dim**2, 50 * size)
         chances = within * np.maximum(quota, max(POINTS_A_CELL, 20 * dim))[cells]
         rows = np.flatnonzero(rng.random(len(chances)) < chances * np.isin(cells, kept))

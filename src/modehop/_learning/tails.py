@@ -21,7 +21,7 @@ from ..paths._reference import ReferencePath, Walkers
 from .learner import Learner
 from .refitting import Seen
 
-STEPS, SNAPSHOTS = 32, 8
+STEPS, SNAPSHOTS = 64, 8
 MOST_WALKERS = 256
 STARTS = 2000  # points of the target, whose outermost are where the walkers start
 TILT = 8.0  # the power of the distance: a Gaussian's walkers settle near three widths

@@ -13,8 +13,8 @@ from .._checks import Array, Indices
 from .._engine.mixture import Mixture
 from .fit import Fit
 
-UNDERRATED = 2.5  # in log density, beyond which a point is worth a component of its own
-MOST_BIRTHS = 6  # in a refit
+UNDERRATED = 1.5  # in log density, beyond which a point is worth a component of its own
+MOST_BIRTHS = 16  # in a refit
 CANDIDATES = 64
 LEAST_GUESS, LARGEST_GUESS = 1e-5, 0.02  # of the mass
 NEWBORN_SIZE, NEWBORN_DOF = 0.8, 5.0  # the size is relative to its mother's
