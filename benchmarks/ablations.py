@@ -52,7 +52,7 @@ def absent(name: str) -> Switch:
 PARTS: dict[str, tuple[Switch, list[str | int]]] = {
     "population": (explorer("population"), ["sensors", "shells_5d"]),
     "symmetries": (explorer("symmetries"), ["galaxies"]),
-    "chains": (explorer("chains"), ["pulsar", "clinics"]),
+    "chains": (explorer("chains"), ["gaussian_process"]),
     "outskirts": (explorer("outskirts"), ["far_out"]),
     "outliers": (explorer("outliers"), ["spike_within"]),
     "valleys": (explorer("valleys"), [340, 350]),
@@ -67,7 +67,7 @@ PARTS: dict[str, tuple[Switch, list[str | int]]] = {
     "wells": (replaced(marginals, "fitted", lambda _: None), ["spins"]),
     "merging": (
         replaced(fit, "coarsened", lambda mixture, _: (mixture, np.arange(len(mixture)))),
-        ["mrna", "bananas_6d"],
+        ["k2_24_1p", "gj504"],
     ),
 }
 
