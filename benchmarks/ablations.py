@@ -52,7 +52,7 @@ def absent(name: str) -> Switch:
 PARTS: dict[str, tuple[Switch, list[str | int]]] = {
     "population": (explorer("population"), ["sensors", "shells_5d"]),
     "symmetries": (explorer("symmetries"), ["galaxies"]),
-    "chains": (explorer("chains"), ["gaussian_process"]),
+    "chains": (explorer("chains"), ["clinics"]),
     "outskirts": (explorer("outskirts"), ["far_out"]),
     "outliers": (explorer("outliers"), ["spike_within"]),
     "valleys": (explorer("valleys"), [340, 350]),
