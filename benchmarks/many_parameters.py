@@ -14,23 +14,18 @@ from measure import add_run_options, chosen, median, timed_sample
 
 # isort: split
 import numpy as np
+from ladders import bananas
 from numpy.typing import NDArray
 from scipy import stats
 from verdicts import Run, report
 
 Array = NDArray[np.float64]
-TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(60, 60)))[0]
 FIELDS, COUPLING = np.random.default_rng(0).normal(0, 0.5, 30), 0.8
 
 
 class Errors(NamedTuple):
     log_evidence: float
     right: bool
-
-
-def bananas(x: Array) -> Array:
-    a, b = (x @ TURN).reshape(len(x), -1, 2).T
-    return -0.5 * (a * a + (b - (a * a - 1) / 2) ** 2).sum(axis=0) - 30 * np.log(2 * np.pi)
 
 
 def funnel(x: Array) -> Array:

@@ -40,23 +40,26 @@ class Fitting:
         return Fitting(min(batch, LARGEST_BATCH), past=self.pilots or self.past)
 
     @property
+    def _latest(self) -> list[Pilot]:
+        return (self.pilots or self.past)[-RECENT:]
+
+    @property
     def unfinished(self) -> bool:
         return bool(self.pilots) and self.pilots[-1].unfinished
 
     @property
     def efficiency(self) -> float:
         """Of the recent batches together, unless the last was far better."""
-        inverses = [1 / pilot.efficiency for pilot in (self.pilots or self.past)[-RECENT:]]
+        inverses = [1 / pilot.efficiency for pilot in self._latest]
         return 1 / min(sum(inverses) / len(inverses), 2 * inverses[-1]) if inverses else 0
 
     @property
     def acceptance(self) -> float:
-        return (self.pilots or self.past)[-1].acceptance if self.efficiency else 0
+        return self._latest[-1].acceptance if self._latest else 0
 
     @property
     def _recent(self) -> tuple[np.ndarray, np.ndarray]:
-        recent = (self.pilots or self.past)[-RECENT:]
-        values, errors = np.array([(pilot.log_evidence, pilot.error) for pilot in recent]).T
+        values, errors = np.array([(pilot.log_evidence, pilot.error) for pilot in self._latest]).T
         return values, errors
 
     @property

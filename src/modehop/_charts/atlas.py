@@ -39,10 +39,6 @@ class Atlas:
         return np.asarray(np.logaddexp.reduce(np.concatenate(self.log_terms(points)), axis=0))
 
     @cached_property
-    def is_rough(self) -> bool:
-        return any(chart.smooth for chart in self.charts)
-
-    @cached_property
     def rivals(self) -> Mask:
         """Whether the second chart is felt among the draws of the first."""
         size, rng = len(self.charts), np.random.default_rng(0)
@@ -125,7 +121,8 @@ class AtlasFrames:
         """The steering leaves out the other copies, which can only cost efficiency."""
         atlas, group, placed = self.atlas, self.atlas.group, []
         images, own = np.empty(z.shape), np.empty(len(z))
-        excess, drift = np.zeros(len(z)), np.zeros(z.shape) if atlas.is_rough else None
+        rough = any(chart.smooth for _, chart, _ in self.by_chart)
+        excess, drift = np.zeros(len(z)), np.zeros(z.shape) if rough else None
         for k, chart, rows in self.by_chart:
             spread = z[rows] * self.spreads[rows, None]
             images[rows], log_volume, pull = (chart.smooth or chart).forward(spread)

@@ -27,8 +27,11 @@ class Features:
         first, second = np.triu_indices(len(self.drivers), 1)
         return first, second
 
+    def _standard(self, rows: Array) -> Array:
+        return (rows[:, self.drivers] - self.origin) / self.units
+
     def __call__(self, rows: Array) -> Array:
-        t, (first, second) = (rows[:, self.drivers] - self.origin) / self.units, self._pairs
+        t, (first, second) = self._standard(rows), self._pairs
         curves, tame = np.hypot(1, t[:, :, None] - KNEES), t / (1 + t * t / 4) ** 0.25
         columns = (
             t,
@@ -39,7 +42,7 @@ class Features:
 
     def pull(self, rows: Array, by_features: Array) -> Array:
         """Gradients by the features, as gradients by the drivers."""
-        t, (first, second) = (rows[:, self.drivers] - self.origin) / self.units, self._pairs
+        t, (first, second) = self._standard(rows), self._pairs
         (n, k), gaps, room = t.shape, t[:, :, None] - KNEES, 1 + t * t / 4
         _, by_lines, by_curves, by_pairs = np.split(
             by_features, [1, 1 + k, 1 + k + k * len(KNEES)], 1

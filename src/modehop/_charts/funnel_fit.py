@@ -22,6 +22,10 @@ def _standard(columns: Array) -> Array:
     return (columns - columns.mean(axis=0)) / (columns.std(axis=0) + 1e-300)
 
 
+def _sizes(scores: Array) -> Array:
+    return abs(scores - np.median(scores[::4], axis=0))
+
+
 def _log_widths(sizes: Array) -> Array:
     """The size of a score is the inverse of a local width. A floor keeps its zeros from leading."""
     logs = -np.log(sizes + 0.1 * np.median(sizes[::4], axis=0) + 1e-300)
@@ -55,7 +59,7 @@ def _chosen(tests: list[tuple[Array, Array]], drivers: list[int]) -> list[int]:
 
 def strong_drivers(y: Array, scores: Array) -> list[int]:
     """Those that predict the sizes of the others' scores, even across many decades."""
-    logs = _log_widths(abs(scores - np.median(scores[::4], axis=0)))
+    logs = _log_widths(_sizes(scores))
     return _chosen([(_standard(y), _standard(logs))], [])
 
 
@@ -94,7 +98,7 @@ class _Regression:
 
 def _rough_log_scales(lines: Array, scores: Array) -> Array:
     """Linear in the drivers. It needs no centre, and holds across many decades."""
-    sizes, slopes = abs(scores - np.median(scores[::4], axis=0)), np.linalg.pinv(lines)
+    sizes, slopes = _sizes(scores), np.linalg.pinv(lines)
     found = slopes @ _log_widths(sizes)
     # The floor flattens the slopes, less so once they are divided out.
     return np.asarray(found + slopes @ _log_widths(sizes * np.exp(lines @ found)))
@@ -152,8 +156,9 @@ def basis_for(features: Features, y: Array, scores: Array, stretch: Stretch) -> 
     logs = lines @ _rough_log_scales(lines, scores[:, others])
     leading = np.linalg.eigh(logs.T @ logs)[1][:, -1]
     gain = np.exp(-2 * logs @ leading * leading[abs(leading).argmax()])
-    weights = 1 / np.sqrt(1 + gain / np.median(gain))[:, None]
-    gain = (gain - np.median(gain))[:, None] / (np.median(abs(gain - np.median(gain))) + 1e-300)
+    middle = np.median(gain)
+    weights = 1 / np.sqrt(1 + gain / middle)[:, None]
+    gain = (gain - middle)[:, None] / (np.median(abs(gain - middle)) + 1e-300)
     design = np.hstack([z, gain * z, table, gain * table]) * weights
     gram = design.T @ design
     gram += 1e-8 * np.diag(gram.diagonal() + 1)

@@ -77,18 +77,17 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
     rows = np.flatnonzero(masses > np.sort(masses)[-2] - DEEPEST - dim / 2)
     if not len(rows):
         return None
-    if (
-        not evaluator.has_gradient and dim <= MOST_DIM
-    ):  # a fit from draws alone needs a peak's shape
-        rows = np.argsort(-masses)[: 2 * MOST_CLIMBED]
-        ends = trace[-1].select(
-            rows[_far_apart(centres[rows], widths[rows], masses[rows], period, MOST_CLIMBED)]
-        )
+
+    def far_apart(among: Indices, most: int) -> Indices:
+        return among[_far_apart(centres[among], widths[among], masses[among], period, most)]
+
+    # A fit from draws alone needs a peak's shape.
+    if not evaluator.has_gradient and dim <= MOST_DIM:
+        ends = trace[-1].select(far_apart(np.argsort(-masses)[: 2 * MOST_CLIMBED], MOST_CLIMBED))
         peaks, before = PeakList(evaluator, store.peaks), evaluator.spent
         peaks.climb_afresh(ends.points, ends.totals)
         return new_peaks(store, peaks, before, rng)
-    most = int(np.clip(MOST_VALUES // dim**2, 2, MOST_KEPT))
-    rows = rows[_far_apart(centres[rows], widths[rows], masses[rows], period, most)]
+    rows = far_apart(rows, int(np.clip(MOST_VALUES // dim**2, 2, MOST_KEPT)))
     factors, dof = widths[rows, :, None] * np.eye(dim), np.full(len(rows), 8.0)
     walls = np.array([evaluator.lower, evaluator.upper])
     mixture = Mixture(masses[rows], centres[rows], factors, dof, period)
