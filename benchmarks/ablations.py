@@ -23,12 +23,11 @@ from gauntlet import CASES
 from real.runner import run
 from scores import Task, score
 
-from modehop._charts import funnel_fit, marginals
-from modehop._explore import stiffness
-from modehop._explore.table import EXPLORERS
-from modehop._learning import learner, pilot
-from modehop._reference import fit
-from modehop._reference.transport import Transport
+from modehop._sample.atlas import funnel_fit, marginals
+from modehop._sample.explore import stiffness
+from modehop._sample.explore.table import EXPLORERS
+from modehop._sample.mixture import fit, learner, pilot
+from modehop._sample.mixture.transport import Transport
 
 Switch = Callable[[], AbstractContextManager[Any]]
 BUDGET = 300_000  # of a gauntlet case or a mixture

@@ -16,14 +16,14 @@ import numpy as np
 from timing import floor, marginal
 
 import modehop
-from modehop._charts import fitting
-from modehop._charts.atlas import Atlas
 from modehop._engine.mixture import Mixture
 from modehop._engine.symmetry import Group
-from modehop._model.evaluator import Evaluator
-from modehop._reference.fit import Fit
-from modehop._reference.reference import Reference
-from modehop._reference.transport import Transport
+from modehop._evaluation.evaluator import Evaluator
+from modehop._sample.atlas import fitting
+from modehop._sample.atlas.atlas import Atlas
+from modehop._sample.mixture.fit import Fit
+from modehop._sample.mixture.reference import Reference
+from modehop._sample.mixture.transport import Transport
 from modehop.moves._crank_nicolson import CrankNicolson
 from modehop.moves._split_hamiltonian import SplitHamiltonian
 from modehop.paths._reference import ReferencePath

@@ -13,10 +13,10 @@ import modehop
 from modehop._diagnostics.screen import roughly_effective
 from modehop._engine.mixture import Mixture
 from modehop._engine.symmetry import Group
-from modehop._model.evaluator import Evaluator
-from modehop._reference.fit import Fit
-from modehop._reference.reference import Reference
-from modehop._reference.transport import Transport
+from modehop._evaluation.evaluator import Evaluator
+from modehop._sample.mixture.fit import Fit
+from modehop._sample.mixture.reference import Reference
+from modehop._sample.mixture.transport import Transport
 from modehop._schemes.chain import Chain
 from modehop._schemes.transitions import Ladder
 from modehop.moves._crank_nicolson import CrankNicolson

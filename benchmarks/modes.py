@@ -18,9 +18,9 @@ from scipy import special, stats
 import modehop
 from modehop._engine.states import States
 from modehop._engine.symmetry import Group
-from modehop._model.evaluator import Evaluator
-from modehop._modes.partition import find_modes
+from modehop._evaluation.evaluator import Evaluator
 from modehop._results.report import Report, completed
+from modehop._sample.modes.partition import find_modes
 
 DIMENSIONS = [1, 2, 3, 5, 10, 20, 30]
 SEPARATIONS = (2.5, 7)  # in widths, from an earlier component. Equal ones part at 3.33

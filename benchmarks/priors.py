@@ -12,7 +12,7 @@ from figures import main
 from scipy import special, stats
 
 import modehop
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 
 COMMON = {
     "normal": stats.norm(0, 2),

@@ -1,13 +1,13 @@
 """Sample multimodal distributions by tempering. Start with `modehop.sample`."""
 
 from . import ladders, moves, paths, priors, swaps, targets, testing
-from ._auto.sample import sample
 from ._integrations.entrances import from_numpyro, from_pymc
 from ._model.target import EnergyTarget, Target
 from ._results.modes import Mode
 from ._results.result import Result, load
 from ._results.summary import Summary
 from ._results.verdict import ConvergenceWarning
+from ._sample.sample import sample
 from ._samplers import HAT, ParallelTempering, QuanTA, SimulatedTempering, TemperedTransitions
 
 __version__ = "0.1.0"

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from . import _checks, ladders, moves, paths, swaps
 from ._core import layout
-from ._model.evaluator import Evaluator
-from ._model.labels import in_order
+from ._evaluation.evaluator import Evaluator
 from ._model.target import EnergyTarget, Target, checked_names
+from ._parameters.labels import in_order
 from ._results.result import Result
 from ._run.driver import Driver
 from ._run.options import Options, PathLike, Seed

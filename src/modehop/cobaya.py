@@ -17,10 +17,10 @@ from cobaya.sampler import Sampler
 from cobaya.yaml import yaml_dump_file
 
 from . import __version__
-from ._auto.sample import sample
 from ._checks import Array
 from ._results.result import Result
 from ._results.verdict import ConvergenceWarning
+from ._sample.sample import sample
 
 __all__ = ["Modehop"]
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 
 if TYPE_CHECKING:  # they need SciPy, which is imported on first use
-    from ._model.joints import Joint
+    from ._priors.joints import Joint
 
 __all__ = ["FromSamples", "Ordered"]
 
@@ -31,8 +31,8 @@ class Ordered:
     size: int
 
     def _joint(self, label: str) -> Joint:
-        from ._model.entries import continuous_marginal
-        from ._model.joints import Sorted
+        from ._priors.entries import continuous_marginal
+        from ._priors.joints import Sorted
 
         size = _checks.count(f"the size of {label}", self.size)
         return Sorted(continuous_marginal(label, self.distribution), size)
@@ -55,6 +55,6 @@ class FromSamples:
     draws: ArrayLike
 
     def _joint(self, label: str) -> Joint:
-        from ._model.fitted import Fitted
+        from ._priors.fitted import Fitted
 
         return Fitted(label, self.draws)

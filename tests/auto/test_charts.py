@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from modehop._charts import fitting, marginals
+from modehop._sample.atlas import fitting, marginals
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a run silences NumPy's
 

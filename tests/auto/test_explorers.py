@@ -8,14 +8,14 @@ from models import assert_mean, gaussian, quietly, two_modes
 from scipy import stats
 
 import modehop
-from modehop._auto import checks
-from modehop._auto.fitting import Fitting
 from modehop._engine.states import States
-from modehop._explore import chains, climbs, outliers, population, scans, symmetries, valleys
-from modehop._explore.store import Store
-from modehop._explore.table import EXPLORERS, Kind
-from modehop._model.evaluator import Evaluator
-from modehop._reference import origin
+from modehop._evaluation.evaluator import Evaluator
+from modehop._sample import checks
+from modehop._sample.explore import chains, climbs, outliers, population, scans, symmetries, valleys
+from modehop._sample.explore.store import Store
+from modehop._sample.explore.table import EXPLORERS, Kind
+from modehop._sample.fitting import Fitting
+from modehop._sample.mixture import origin
 
 LOG_2PI = np.log(2 * np.pi)
 ALIASES = np.array([-2.9, -2.35, -1.7, -1.15, -0.6, 0.45, 0.9, 1.55, 2.2, 2.75])

@@ -6,7 +6,7 @@ import numpy as np
 from models import assert_mean, gaussian, quietly
 
 import modehop
-from modehop._auto import fitting
+from modehop._sample import fitting
 
 BOUNDS = [(-np.inf, np.inf)] * 3 + [(0, np.inf)]
 

@@ -6,14 +6,14 @@ from scipy import stats
 
 from modehop._engine.mixture import Mixture
 from modehop._engine.symmetry import Group
-from modehop._learning.learner import Learner
-from modehop._reference import components
-from modehop._reference.cells import Sample
-from modehop._reference.fit import Fit
-from modehop._reference.marginals import TailedMarginals
-from modehop._reference.merging import coarsened
-from modehop._reference.transport import Transport
-from modehop._reference.unfolding import Unfolding
+from modehop._sample.mixture import components
+from modehop._sample.mixture.cells import Sample
+from modehop._sample.mixture.fit import Fit
+from modehop._sample.mixture.learner import Learner
+from modehop._sample.mixture.marginals import TailedMarginals
+from modehop._sample.mixture.merging import coarsened
+from modehop._sample.mixture.transport import Transport
+from modehop._sample.mixture.unfolding import Unfolding
 from modehop._schemes.weights import Weights
 
 N = 4000

@@ -9,8 +9,8 @@ from scipy import special, stats
 from with_gradients import SkewModes
 
 import modehop
-from modehop._explore import cooling
 from modehop._geometry import squares
+from modehop._sample.explore import cooling
 
 DIM = 30
 BATCHED = {"grad": True, "vectorized": True}

@@ -8,10 +8,10 @@ from models import assert_evidence, assert_mean, assert_same, gaussian, quietly,
 from scipy import special, stats
 
 import modehop
-from modehop._auto import checks, job
-from modehop._auto.fitting import Fitting
-from modehop._explore import stiffness
-from modehop._learning.pilot import Pilot
+from modehop._sample import checks, job
+from modehop._sample.explore import stiffness
+from modehop._sample.fitting import Fitting
+from modehop._sample.mixture.pilot import Pilot
 from modehop._schemes.chain import Chain
 from modehop._schemes.weights import Weights
 

@@ -16,7 +16,7 @@ from real import runner
 from scipy import optimize, special, stats
 
 import modehop
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 from modehop._peaks.peak_list import PeakList
 
 

@@ -7,28 +7,28 @@ import pytest
 from scipy import special
 
 import modehop
-from modehop._charts import atlas
-from modehop._charts import marginals as chart_marginals
-from modehop._charts.atlas import Atlas
-from modehop._charts.chart import Chart
-from modehop._charts.funnel import Features as DriverFeatures
-from modehop._charts.funnel import Funnel
-from modehop._charts.layers import Basis, Splines, Stretch
-from modehop._charts.walls import WallMap
 from modehop._engine.mixture import Mixture
 from modehop._engine.states import States
 from modehop._engine.symmetry import Group
-from modehop._explore.sheet import Sheet
-from modehop._model.evaluator import Evaluator
-from modehop._reference.fit import Fit
-from modehop._reference.marginals import Marginals, TailedMarginals
-from modehop._reference.origin import Origin
-from modehop._reference.reference import Reference
-from modehop._reference.series import Features, Series
-from modehop._reference.settling import Settling
-from modehop._reference.shear import Shear
-from modehop._reference.transport import Transport
-from modehop._reference.unfolding import Unfolding
+from modehop._evaluation.evaluator import Evaluator
+from modehop._sample.atlas import atlas
+from modehop._sample.atlas import marginals as chart_marginals
+from modehop._sample.atlas.atlas import Atlas
+from modehop._sample.atlas.chart import Chart
+from modehop._sample.atlas.funnel import Features as DriverFeatures
+from modehop._sample.atlas.funnel import Funnel
+from modehop._sample.atlas.layers import Basis, Splines, Stretch
+from modehop._sample.atlas.walls import WallMap
+from modehop._sample.explore.sheet import Sheet
+from modehop._sample.mixture.fit import Fit
+from modehop._sample.mixture.marginals import Marginals, TailedMarginals
+from modehop._sample.mixture.origin import Origin
+from modehop._sample.mixture.reference import Reference
+from modehop._sample.mixture.series import Features, Series
+from modehop._sample.mixture.settling import Settling
+from modehop._sample.mixture.shear import Shear
+from modehop._sample.mixture.transport import Transport
+from modehop._sample.mixture.unfolding import Unfolding
 from modehop._schemes.chain import Chain
 from modehop._schemes.transitions import Ladder
 from modehop.moves import _split_hamiltonian

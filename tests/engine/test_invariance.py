@@ -22,7 +22,7 @@ from modehop._core import layout
 from modehop._engine.mixture import Mixture
 from modehop._engine.population import Population
 from modehop._engine.states import States
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 from modehop._schemes import tempering
 from modehop.testing import _compare, check_invariance
 

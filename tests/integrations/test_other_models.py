@@ -12,7 +12,7 @@ from models import assert_evidence, assert_mean, assert_same, quietly
 from scipy import special, stats
 
 import modehop
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 
 pytestmark = [
     pytest.mark.integration,

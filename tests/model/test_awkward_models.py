@@ -9,8 +9,8 @@ from models import METHODS, assert_mean, assert_same, gaussian, quietly, run, tw
 from scipy import special
 
 import modehop
-from modehop._model.evaluator import Evaluator
-from modehop._model.noise import MEASURING_REPEATS
+from modehop._evaluation.evaluator import Evaluator
+from modehop._evaluation.noise import MEASURING_REPEATS
 
 LOG_2PI = np.log(2 * np.pi)
 BOX = [(-10, 10)] * 2

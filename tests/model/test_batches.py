@@ -5,7 +5,7 @@ import pytest
 from models import assert_same, gaussian, run, two_modes, with_blob
 
 import modehop
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 
 
 def watched(function, sizes):

@@ -5,8 +5,8 @@ import pytest
 from scipy import special, stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
-from modehop._model.independent import IndependentPrior
-from modehop._model.marginals import FromDensity, marginal_of
+from modehop._priors.independent import IndependentPrior
+from modehop._priors.marginals import FromDensity, marginal_of
 
 SLOW = {"ksone", "kstwo", "levy_stable", "studentized_range", "skellam"}  # in SciPy itself
 

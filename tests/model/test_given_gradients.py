@@ -6,8 +6,8 @@ from models import gaussian, quietly
 from scipy import stats
 
 import modehop
-from modehop._model.evaluator import Evaluator
-from modehop._model.gradient_check import wrong_coordinate
+from modehop._evaluation.evaluator import Evaluator
+from modehop._evaluation.gradient_check import wrong_coordinate
 
 PRIOR = {
     "a": stats.gamma(2),

@@ -6,7 +6,7 @@ from models import gaussian, run
 from scipy import stats
 
 import modehop
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 
 EPOCH = 2459000.3
 

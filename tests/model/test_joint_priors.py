@@ -10,7 +10,7 @@ from models import assert_evidence, assert_mean, assert_same, gaussian, quietly
 from scipy import stats
 
 import modehop
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 from modehop.priors import FromSamples, Ordered
 
 each_case = pytest.mark.parametrize("make", joint_priors.CASES, ids=lambda make: make.__name__)

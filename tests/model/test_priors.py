@@ -8,8 +8,8 @@ from models import METHODS, SAMPLERS, assert_mean, assert_same, gaussian, quietl
 from scipy import integrate, special, stats
 
 import modehop
-from modehop._model.evaluator import Evaluator
-from modehop._model.marginals import marginal_of
+from modehop._evaluation.evaluator import Evaluator
+from modehop._priors.marginals import marginal_of
 
 HAS_NEW_KIND = hasattr(stats, "Binomial")
 FAMILIES = [

@@ -9,8 +9,8 @@ from models import gaussian
 from scipy import stats
 
 import modehop
+from modehop._evaluation.evaluator import Evaluator
 from modehop._model.compiled import callback_errors_raised
-from modehop._model.evaluator import Evaluator
 from modehop._run.journal import Journal
 from modehop._storage import tree
 

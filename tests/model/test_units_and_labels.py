@@ -6,7 +6,7 @@ import pytest
 from models import gaussian, run, two_modes
 
 import modehop
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 
 TABLE = pandas.DataFrame({"low": [0, 0], "high": [100, 1]}, index=["b", "a"])
 

@@ -5,8 +5,8 @@ import pytest
 from results import exact
 from scipy import stats
 
-from modehop._modes.partition import Partition
-from modehop._modes.symmetry import products
+from modehop._sample.modes.partition import Partition
+from modehop._sample.modes.symmetry import products
 from modehop._storage import records, tree
 
 SURE = [name for name in exact.SHAPES if name not in exact.BORDERLINE]

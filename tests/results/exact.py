@@ -10,9 +10,9 @@ from scipy import special, stats
 import modehop
 from modehop._engine.states import States
 from modehop._engine.symmetry import Group
-from modehop._model.evaluator import Evaluator
-from modehop._modes.partition import find_modes
+from modehop._evaluation.evaluator import Evaluator
 from modehop._results.report import Report, completed
+from modehop._sample.modes.partition import find_modes
 
 
 @dataclass

@@ -7,7 +7,7 @@ import pytest
 from models import gaussian, quietly
 
 import modehop
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 from modehop._results.report import Report
 from modehop._run.driver import Driver
 from modehop._run.job import DRAWING, Job, JobState

@@ -5,7 +5,7 @@ import pytest
 from models import gaussian
 
 import modehop
-from modehop._model.evaluator import Evaluator
+from modehop._evaluation.evaluator import Evaluator
 from modehop._run.journal import Journal
 from modehop._storage import tree
 

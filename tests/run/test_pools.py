@@ -20,8 +20,8 @@ import pytest
 from models import METHODS, assert_same, baseline, quietly, run, two_modes, with_blob
 
 import modehop
-from modehop._model.pool import PoolMapper, stated_size
-from modehop._model.waiting import mapped
+from modehop._evaluation.pool import PoolMapper, stated_size
+from modehop._evaluation.waiting import mapped
 from modehop._run import journal
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from .._checks import Array, Indices
 from .._core import layout
 from .._core.engine import Engine, Recording, empty_stocks, evaluations_per_state
-from .._model.evaluator import Evaluator, OutOfBudget
+from .._evaluation.evaluator import Evaluator, OutOfBudget
+from .._evaluation.threads import Pace
 from .._model.target import EnergyTarget
-from .._model.threads import Pace
 from .mixture import Mixture
 from .state import PopulationState
 from .states import States

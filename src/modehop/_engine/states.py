@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Indices
-from .._model.evaluator import Evaluator
+from .._evaluation.evaluator import Evaluator
 
 
 @dataclass

@@ -12,10 +12,10 @@ import numpy as np
 from bilby.core.sampler.base_sampler import Sampler
 from bilby.core.utils import command_line_args
 
-from .._auto.sample import sample
 from .._checks import Array
 from .._diagnostics.screen import roughly_effective
 from .._results.result import Result
+from .._sample.sample import sample
 from .._storage.peek import saved_settings
 from .bilby_priors import Priors
 from .workers import Workers, exit_on_signals, in_worker

@@ -15,7 +15,7 @@ import jax.experimental
 import numpy as np
 
 from .._checks import Array
-from .._model.batches import padded
+from .._core.padding import padded
 from .model import BATCH_SIZE, stacked
 
 GROUP = 16  # points: enough to hide the cost of each operation, and few to waste on a lone one

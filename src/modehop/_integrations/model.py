@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array, State
 from .._model.description import Description
-from .._model.variables import Shapes
+from .._parameters.variables import Shapes
 
 BATCH_SIZE = 256  # points; by then a call's overhead is small, and the memory is still modest
 

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array, Mask, State
-from .._model.marginals import LOG_ROOT_2PI
-from .._model.prior import Prior
 from .._model.target import Target
-from .._model.variables import flat_names, spans
+from .._parameters.variables import flat_names, spans
+from .._priors.marginals import LOG_ROOT_2PI
+from .._priors.prior import Prior
 from .model import Model
 
 PILOT_DRAWS = 512  # a transform that cuts off less than one of these hardly moves the evidence

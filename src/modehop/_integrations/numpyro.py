@@ -16,7 +16,7 @@ from numpyro.infer.util import constrain_fn
 
 from .._checks import Array, State
 from .._model.description import Description
-from .._model.variables import Shapes, split
+from .._parameters.variables import Shapes, split
 from .jax_rows import Rows
 from .model import Model, PriorTerms, refuse_discrete
 

@@ -21,7 +21,7 @@ from pytensor.graph import clone_replace, graph_inputs, rewrite_graph, vectorize
 
 from .._checks import Array, State
 from .._model.description import Description
-from .._model.variables import flat_names, joined, spans
+from .._parameters.variables import flat_names, joined, spans
 from .model import BATCH_SIZE, Model, PriorTerms, refuse_discrete, stacked
 
 UNCOMPILED = "FAST_COMPILE"  # PyTensor's mode for what runs too seldom to repay a compiler

@@ -1,1 +1,1 @@
-"""The user's function, its prior and its bounds."""
+"""The target, and its coordinates."""

@@ -9,10 +9,10 @@ import numpy as np
 from .. import _checks
 from .._checks import Array, State
 from .._core.returns import Outcome, released
-from .bounds import innermost
-from .constraint import Constraint
+from .._parameters.bounds import innermost
+from .._priors.constraint import Constraint
+from .._priors.prior import Prior
 from .description import DERIVED
-from .prior import Prior
 from .target import EnergyTarget, Target
 
 LARGEST_START = 1e130  # from further out, a search would overflow

@@ -12,8 +12,8 @@ import numpy as np
 from .._checks import Array, Mask
 from .._core.priors import named
 from .._core.returns import Sloped, without_units
-from .labels import in_order
-from .variables import Shape, Shapes, flat_names, spans
+from .._parameters.labels import in_order
+from .._parameters.variables import Shape, Shapes, flat_names, spans
 
 
 @dataclass

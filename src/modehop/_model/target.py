@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array, State
-from .batches import Batched
-from .bounds import checked_bounds, checked_periods, periodic_indices
+from .._core.padding import Batched
+from .._parameters.bounds import checked_bounds, checked_periods, periodic_indices
+from .._parameters.labels import in_order, labels_of
+from .._parameters.variables import flat_names
+from .._priors.constraint import Constraint, CutPrior
+from .._priors.prior import Prior
 from .compiled import addresses
-from .constraint import Constraint, CutPrior
 from .description import Description
 from .function import (
     ByName,
@@ -25,9 +28,6 @@ from .function import (
     as_shaped,
     takes_point_alone,
 )
-from .labels import in_order, labels_of
-from .prior import Prior
-from .variables import flat_names
 
 MOST_DIMENSIONS = 100_000  # each has a name, bounds and a few numbers for each state
 
@@ -180,7 +180,7 @@ class Target:
         if pass_dict and names is None:
             raise ValueError("pass_dict needs names, or a dict as prior")
         if prior is not None:
-            from .entries import read  # on first use, as priors need SciPy
+            from .._priors.entries import read  # on first use, as priors need SciPy
 
             shapes, blocks = read(prior, checked_names(names, len(prior)))
             names = flat_names(shapes) if names is not None or any(shapes.values()) else None
@@ -209,11 +209,11 @@ class Target:
         wrapping = periodic_indices(periodic, self.names)
         self._prior: Prior | None = None
         if blocks is not None:
-            from .with_joints import prior_of
+            from .._priors.with_joints import prior_of
 
             self._prior = prior_of(blocks, self.names, wrapping)
         elif transform is not None:
-            from .cube import CubePrior
+            from .._priors.cube import CubePrior
 
             _checks.function("prior_transform", transform)
             self._prior = CubePrior(

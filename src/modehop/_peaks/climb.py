@@ -9,8 +9,8 @@ import numpy as np
 
 from .._checks import Array, Indices, Mask
 from .._engine.population import IMPROPER
+from .._evaluation.evaluator import Evaluator
 from .._geometry import row_norms
-from .._model.evaluator import Evaluator
 from .region import follow
 from .scan import WIDEST
 

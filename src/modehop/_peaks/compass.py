@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
+from .._evaluation.evaluator import Evaluator
 from .._geometry import invert_factors
-from .._model.evaluator import Evaluator
 
 MOST_PASSES = 12
 LEAST_RISE = 0.02  # in log density

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
+from .._evaluation.evaluator import Evaluator
 from .._geometry import row_norms, usable_factors
-from .._model.evaluator import Evaluator
 from .scan import bend, scan
 
 MOST_PASSES = 3

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._checks import Array
 from .._engine.mixture import Mixture
 from .._engine.states import States
-from .._model.evaluator import Evaluator
+from .._evaluation.evaluator import Evaluator
 from .peak_list import PeakList
 from .scan import axis_widths
 from .search import search_round

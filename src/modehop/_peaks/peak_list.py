@@ -11,8 +11,8 @@ import numpy as np
 from .._checks import Array, Indices
 from .._engine.mixture import Mixture
 from .._engine.peaks import Peaks
+from .._evaluation.evaluator import Evaluator
 from .._geometry import displacement, invert_factors, row_norms, usable_factors, wrapped
-from .._model.evaluator import Evaluator
 from .climb import Climbs, climb, peak_cost
 from .compass import compass
 from .curvature import curvature

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
-from .._model.evaluator import Evaluator
-from .._model.space import Space
+from .._evaluation.evaluator import Evaluator
+from .._evaluation.space import Space
 
 PRIOR_FALL = 8.0  # in log density: four widths of a Gaussian prior
 PRIOR_MARGIN = 8.0  # in log density, below the least prior at which there was any mass

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array
 from .._engine.population import IMPROPER
-from .._model.evaluator import Evaluator
+from .._evaluation.evaluator import Evaluator
 
 WIDEST = 1e140  # squares of anything wider would overflow
 MOST_TRIES = 80

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, real_array
-from .._model.variables import element_names
+from .._parameters.variables import element_names
 from .optional import require
 from .plots import mode_colours, require_draws, spans_decades
 from .quantities import Scalar

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array, State
 from .._model.description import DERIVED
-from .._model.variables import element_names, spans, split
+from .._parameters.variables import element_names, spans, split
 from .report import Report
 
 Derivation = Callable[[dict[str, Array]], Mapping[str, Any]]

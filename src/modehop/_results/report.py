@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
+from .._evaluation.evaluator import Evaluator
 from .._model.description import Description
-from .._model.evaluator import Evaluator
-from .._model.variables import Shapes
+from .._parameters.variables import Shapes
 from .copies import Copies
 from .scales import logarithmic
 

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .._checks import Array, Mask
-from .._model.prior import Prior
+from .._priors.prior import Prior
 
 QUANTILES = 33  # of the prior; odd, so that one is the median
 DRAWS_EACH = 63  # quantile, where they must be drawn; odd too

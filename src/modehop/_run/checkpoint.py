@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import Array, State
 from .._engine.states import States
-from .._model.evaluator import Tally
+from .._evaluation.evaluator import Tally
 from .._results.draws import Draws
 from .._results.report import Report
 from .._storage import records, tree

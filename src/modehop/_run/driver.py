@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, State
+from .._evaluation.evaluator import UNLIMITED, OutOfBudget
 from .._model.compiled import callback_errors_raised
-from .._model.evaluator import UNLIMITED, OutOfBudget
 from .._results.draws import Draws, check_fits
 from .._results.report import Report, completed
 from .._results.result import Result

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import State
 from .._engine.states import States
-from .._model.evaluator import Evaluator
+from .._evaluation.evaluator import Evaluator
 from .._results.report import Report
 from .._results.result import Result
 from .options import Options

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from .._checks import Array, State
 from .._core.returns import Outcome, joined
-from .._model.evaluator import Evaluator
-from .._model.threads import THREADED_BATCH_SECONDS
+from .._evaluation.evaluator import Evaluator
+from .._evaluation.threads import THREADED_BATCH_SECONDS
 from .._storage import tree
 
 PORTION_SECONDS = 0.05

@@ -17,7 +17,7 @@ from .._engine.mixture import log_sum
 from .._engine.population import Population, log_betas
 from .._engine.state import PopulationState, Travel
 from .._engine.states import States
-from .._model.evaluator import Evaluator, OutOfBudget
+from .._evaluation.evaluator import Evaluator, OutOfBudget
 from .._peaks.modes import known_modes
 from .._peaks.region import hottest_level, prior_box
 from .._peaks.scan import axis_widths

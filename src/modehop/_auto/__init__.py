@@ -1,1 +1,0 @@
-"""The default sampler: explore, fit, then sample."""

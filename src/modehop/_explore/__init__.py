@@ -1,1 +1,0 @@
-"""Explorers: the ways in which `sample` looks for mass."""

@@ -1,1 +1,0 @@
-"""Learners: a reference, with the walkers and draws from which it is fitted."""

@@ -1,0 +1,1 @@
+"""The parameters' names, shapes and bounds, which priors and targets share."""

@@ -1,0 +1,1 @@
+"""Distributions, joint priors and constraints."""

@@ -1,1 +1,0 @@
-"""The reference density that proposes for `sample`, and the modes that its draws show."""

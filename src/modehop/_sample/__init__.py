@@ -1,0 +1,1 @@
+"""All that only `sample` uses: its loop, its policy, its explorers and its two fits."""

@@ -1,0 +1,1 @@
+"""The fit from gradients: an atlas of charts, each a map from a standard normal."""

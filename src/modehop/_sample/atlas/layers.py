@@ -1,0 +1,119 @@
+"""Invertible maps of rows. A *score* is the gradient of a log density."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..._checks import Array, Indices
+from ..._core import splines
+
+# The rows at the other end, the log Jacobian of `forward`, and a map from the scores at that other
+# end to those at the given one.
+Mapped = tuple[Array, Array | float, Callable[[Array], Array]]
+
+
+class Layer(Protocol):
+    """Forward is from the standard coordinates towards the model's."""
+
+    def forward(self, rows: Array, /) -> Mapped: ...
+
+    def backward(self, rows: Array, /) -> Mapped: ...
+
+
+def undone(layer: Layer, rows: Array, scores: Array) -> tuple[Array, Array]:
+    """Draws and their scores, as they are before the layer."""
+    inner = layer.backward(rows)[0]
+    return inner, layer.forward(inner)[2](scores)
+
+
+@dataclass
+class Stretch:
+    """``y = centre + scales * (1 + axes (lengths - 1) axes') u``: diagonal plus low rank."""
+
+    centre: Array
+    scales: Array
+    axes: Array  # (dim, rank), orthonormal
+    lengths: Array
+
+    @classmethod
+    def diagonal(cls, centre: Array, scales: Array) -> Stretch:
+        return cls(centre, scales, np.zeros((len(centre), 0)), np.zeros(0))
+
+    @cached_property
+    def _matrices(self) -> dict[int, Array]:
+        return {
+            power: np.eye(len(self.axes)) + self.axes * (self.lengths**power - 1) @ self.axes.T
+            for power in (1, -1)
+        }
+
+    def _along_axes(self, rows: Array, power: int) -> Array:
+        if 2 * len(self.lengths) > len(self.axes):  # one product is then less work than two
+            return rows @ self._matrices[power]
+        if not len(self.lengths):
+            return rows
+        return rows + (rows @ self.axes * (self.lengths**power - 1)) @ self.axes.T
+
+    @cached_property
+    def _log_volume(self) -> float:
+        return float(np.log(self.scales).sum() + np.log(self.lengths).sum())
+
+    def forward(self, u: Array) -> Mapped:
+        y = self.centre + self.scales * self._along_axes(u, 1)
+        return y, self._log_volume, lambda scores: self._along_axes(scores * self.scales, 1)
+
+    def backward(self, y: Array) -> Mapped:
+        u = self._along_axes((y - self.centre) / self.scales, -1)
+        return u, self._log_volume, lambda scores: self._along_axes(scores, -1) / self.scales
+
+
+@dataclass
+class Basis:
+    """``y = u @ vectors``."""
+
+    vectors: Array
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, float]:
+        return np.linalg.inv(self.vectors).astype(float), float(np.linalg.slogdet(self.vectors)[1])
+
+    def forward(self, u: Array) -> Mapped:
+        return u @ self.vectors, self._inverse[1], lambda scores: scores @ self.vectors.T
+
+    def backward(self, y: Array) -> Mapped:
+        inverse, log_volume = self._inverse
+        return y @ inverse, log_volume, lambda scores: scores @ inverse.T
+
+
+@dataclass
+class Splines:
+    """A monotone spline for each of some coordinates, as `splines.through` takes them."""
+
+    axes: Indices
+    knots: Array
+
+    def forward(self, z: Array) -> Mapped:
+        out = z.copy()
+        out[:, self.axes], slope, tilt = splines.through(self.knots, z[:, self.axes], False)
+
+        def pull(scores: Array) -> Array:
+            pulled = scores.copy()
+            pulled[:, self.axes] = scores[:, self.axes] * slope + tilt
+            return pulled
+
+        return out, np.log(slope).sum(axis=1), pull
+
+    def backward(self, y: Array) -> Mapped:
+        out = y.copy()
+        out[:, self.axes], slope, tilt = splines.through(self.knots, y[:, self.axes], True)
+
+        def push(scores: Array) -> Array:
+            pushed = scores.copy()
+            pushed[:, self.axes] = (scores[:, self.axes] - tilt) / slope
+            return pushed
+
+        return out, np.log(slope).sum(axis=1), push

@@ -1,0 +1,79 @@
+"""Free coordinates for bounded ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ..._checks import Array, Indices
+from .layers import Mapped
+
+LOG_TWO_PI = float(np.log(2 * np.pi))
+
+
+@dataclass
+class WallMap:
+    """Maps the real line into the bounds: by the normal CDF, or an exponential if one-sided.
+
+    A periodic coordinate counts as bounded, with its circle cut opposite the mode.
+    """
+
+    lower: Array
+    upper: Array
+    period: Array
+
+    @classmethod
+    def around(cls, point: Array, lower: Array, upper: Array, period: Array) -> WallMap:
+        wraps = period > 0
+        return cls(
+            np.where(wraps, point - period / 2, lower),
+            np.where(wraps, point + period / 2, upper),
+            period,
+        )
+
+    @cached_property
+    def bounded(self) -> Indices:
+        return np.flatnonzero(np.isfinite(self.lower) | np.isfinite(self.upper))
+
+    @cached_property
+    def _kinds(self) -> tuple[Indices, Indices, Array]:
+        """Which coordinates have two ends, which have one, and which way those open."""
+        below, above = np.isfinite(self.lower), np.isfinite(self.upper)
+        single = np.flatnonzero(below ^ above)
+        return np.flatnonzero(below & above), single, np.where(below, 1.0, -1.0)[single]
+
+    def __call__(self, y: Array) -> tuple[Array, Array, Array, Array]:
+        """The points, dx/dy, the log Jacobian of each row, and the gradient of that."""
+        both, single, sign = self._kinds
+        x, slope, tilt = y.copy(), np.ones_like(y), np.zeros_like(y)
+        lower, upper, inner = self.lower[both], self.upper[both], y[:, both]
+        gap = (upper - lower) * special.ndtr(-abs(inner))  # from the nearer end, to keep digits
+        x[:, both] = np.where(inner < 0, lower + gap, upper - gap)
+        slope[:, both] = (upper - lower) * np.exp(-0.5 * (inner * inner + LOG_TWO_PI))
+        tilt[:, both] = -inner
+        slope[:, single], tilt[:, single] = sign * np.exp(y[:, single]), 1
+        x[:, single] = np.where(sign > 0, self.lower[single], self.upper[single]) + slope[:, single]
+        return x, slope, np.log(abs(slope[:, self.bounded])).sum(axis=1), tilt
+
+    def invert(self, x: Array) -> Array:
+        both, single, sign = self._kinds
+        y, wraps = x.copy(), self.period > 0
+        y[:, wraps] = self.lower[wraps] + (x[:, wraps] - self.lower[wraps]) % self.period[wraps]
+        # A point on a wall is taken to be just inside.
+        above_lower, below_upper = y - self.lower + 1e-250, self.upper - y + 1e-250
+        low, high = above_lower[:, both], below_upper[:, both]
+        y[:, both] = np.sign(high - low) * special.ndtri(np.minimum(low, high) / (low + high))
+        y[:, single] = np.log(np.where(sign > 0, above_lower[:, single], below_upper[:, single]))
+        return y
+
+    def forward(self, y: Array) -> Mapped:
+        points, slope, log_jacobian, tilt = self(y)
+        return points, log_jacobian, lambda scores: scores * slope + tilt
+
+    def backward(self, points: Array) -> Mapped:
+        y = self.invert(points)
+        _, slope, log_jacobian, tilt = self(y)
+        return y, log_jacobian, lambda scores: (scores - tilt) / slope

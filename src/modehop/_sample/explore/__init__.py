@@ -1,0 +1,1 @@
+"""The explorers, which look for mass."""

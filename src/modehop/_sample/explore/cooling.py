@@ -1,0 +1,144 @@
+"""Cools many chains side by side, each with its own steps. These adapt to the last.
+
+Half are cooled slowly and half are dropped onto the target, as each kind finds what the other
+misses. With a gradient they move by Hamiltonian steps, and without by one coordinate at a time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._checks import Array, Mask
+from ..._engine.states import States
+from ..._evaluation.evaluator import Evaluator
+from ..._geometry import squares
+from ..atlas.walls import WallMap
+from ..mixture.origin import Origin
+
+MOVES, STEPS = 160, 12  # of a Hamiltonian chain, and of each of its trajectories
+SWEEPS = 80  # of a chain with no gradient, over every coordinate
+# Shares of the moves: until the drop, until the cooling ends, and until the trace begins.
+HOT, COOLED, KEPT = 0.1, 0.65, 0.75
+WANTED_RATE, GAIN = 0.75, 0.6
+AXIS_RATE = 0.44  # the best acceptance of a step along one coordinate
+DIVERGED = 1e6  # times the usual kinetic energy; the model is spared such a chain's points
+MEMORY = 0.85  # of the squared changes of gradient, whose inverse is a chain's metric
+WIDEST = 3.0  # times the spread of the starts, which limits a step where the density is flat
+
+Trace = tuple[list[States], Array]  # the last part of the chains, and each one's guessed log mass
+
+
+def chain_cost(evaluator: Evaluator) -> int:
+    return 1 + (MOVES * STEPS if evaluator.has_gradient else SWEEPS * evaluator.dim)
+
+
+def _schedule(tempered: Array, moves: int) -> Iterator[tuple[Array, bool]]:
+    """Each move's levels, and whether it is kept. At the first, the starts are about typical."""
+    hottest, slow = min(3 / (tempered.max() - np.median(tempered) + 1e-9), 1), len(tempered)
+    for done in np.arange(moves) / moves:
+        cooling = np.clip((COOLED - done) / (COOLED - HOT), 0, 1)
+        yield hottest ** np.where(np.arange(slow) % 2, cooling, done < HOT), bool(done >= KEPT)
+
+
+@dataclass
+class _Place:
+    """Where the chains are, in free coordinates."""
+
+    y: Array
+    points: Array
+    values: Array
+    priors: Array
+    by_values: Array  # the gradient of the part that is tempered
+    by_rest: Array
+    tempered: Array
+    rest: Array
+
+    @classmethod
+    def at(cls, evaluator: Evaluator, walls: WallMap, origin: Origin, y: Array) -> _Place:
+        points, slope, log_jacobian, tilt = walls(y)
+        points, values, priors, of_values, of_priors = evaluator.parts_and_gradients(points)
+        tether, of_tether = origin.log_tether(points), origin.tether_gradient(points)
+        by_values, by_rest = (of_values - of_tether) * slope, (of_priors + of_tether) * slope + tilt
+        rest = priors + tether + log_jacobian
+        return cls(y, points, values, priors, by_values, by_rest, values - tether, rest)
+
+    def height(self, betas: Array) -> Array:
+        return np.nan_to_num(self.rest + betas * self.tempered, nan=-np.inf, neginf=-np.inf)
+
+    def gradient(self, betas: Array) -> Array:
+        return np.nan_to_num(self.by_rest + betas[:, None] * self.by_values, posinf=0, neginf=0)
+
+    def moved(self, accepted: Mask, other: _Place) -> _Place:
+        pairs = zip(vars(other).values(), vars(self).values(), strict=True)
+        return _Place(*(np.where(accepted, new.T, old.T).T for new, old in pairs))
+
+
+def hamiltonian(
+    evaluator: Evaluator, origin: Origin, starts: Array, rng: np.random.Generator
+) -> Trace:
+    angles, n = evaluator.period > 0, len(starts)
+    lower, upper = np.where(angles, [[-np.inf], [np.inf]], [evaluator.lower, evaluator.upper])
+    walls = WallMap(lower, upper, 0 * evaluator.period)
+    here = _Place.at(evaluator, walls, origin, walls.invert(starts))
+    live = np.flatnonzero(np.isfinite(here.values))
+    if not len(live):
+        return [], np.zeros(0)
+    here = _Place(*(column[np.resize(live, n)] for column in vars(here).values()))
+    widest, schedule = WIDEST * walls.invert(starts).std(axis=0), [*_schedule(here.tempered, MOVES)]
+    stiffness = np.maximum(here.gradient(schedule[0][0]) ** 2, widest**-2.0)
+    sizes, trace = np.full(n, 0.1), []
+    for betas, kept in schedule:
+        steps = np.minimum(stiffness**-0.5, widest) * (sizes * rng.lognormal(0, 0.3, n))[:, None]
+        momenta, there = rng.standard_normal(starts.shape), here
+        energy = 0.5 * squares(momenta) - here.height(betas)
+        for _ in range(STEPS):
+            momenta += 0.5 * steps * there.gradient(betas)
+            lost = squares(momenta)[:, None] > DIVERGED * len(momenta.T)
+            y = np.where(lost, np.nan, there.y + steps * momenta)
+            there = _Place.at(evaluator, walls, origin, y)
+            momenta += 0.5 * steps * there.gradient(betas)
+        gains = energy + there.height(betas) - 0.5 * squares(momenta)
+        rates = np.nan_to_num(np.exp(np.minimum(gains, 0)))
+        accepted = rng.random(n) < rates
+        # Far out, a gradient's size is no curvature. Its change is, and is as large within a mode.
+        changes = np.minimum(
+            0.5 * (there.gradient(betas) - here.gradient(betas)) ** 2, 1e4 * stiffness
+        )
+        stiffness += (1 - MEMORY) * np.where(accepted[:, None], changes - stiffness, 0)
+        here = here.moved(accepted, there)
+        sizes = sizes * np.exp(GAIN * (rates - WANTED_RATE))
+        trace += [here] * kept
+    heights = np.mean([place.height(np.ones(n)) for place in trace], axis=0)
+    stiffness = np.mean([place.gradient(np.ones(n)) ** 2 for place in trace], axis=0)
+    states = [States(place.points, place.values, place.priors) for place in trace]
+    return states, heights - 0.5 * np.log(stiffness + 1e-300).sum(axis=1)
+
+
+def by_coordinates(
+    evaluator: Evaluator, origin: Origin, starts: Array, rng: np.random.Generator
+) -> Trace:
+    here, n = States(*evaluator.parts(starts)).finite(), len(starts)
+    if not len(here.values):
+        return [], np.zeros(0)
+    here, widest = here.select(np.arange(n) % len(here.values)), WIDEST * starts.std(axis=0)
+    steps, trace = np.tile(widest / WIDEST, (n, 1)), []
+
+    def height(states: States, betas: Array) -> Array:
+        return (
+            states.priors + betas * states.values + (1 - betas) * origin.log_tether(states.points)
+        )
+
+    for betas, kept in _schedule(here.values - origin.log_tether(here.points), SWEEPS):
+        for axis in range(evaluator.dim):
+            points = here.points.copy()
+            points[:, axis] += steps[:, axis] * rng.standard_normal(n)
+            there = States(*evaluator.parts(points))
+            accepted = rng.exponential(size=n) > height(here, betas) - height(there, betas)
+            here = States.joined(here, there).select(np.arange(n) + n * accepted)
+            steps[:, axis] *= np.exp(accepted - AXIS_RATE)
+        steps = np.minimum(steps, widest)
+        trace += [here] * kept
+    return trace, np.mean([states.totals for states in trace], axis=0) + np.log(steps).sum(axis=1)

@@ -1,0 +1,85 @@
+"""Climbs from the relabelled and mirrored images of each weighty peak.
+
+A symmetry that unlike priors or a small term has broken still leaves a second peak near the image
+of the first, with a weight of its own.
+"""
+
+from __future__ import annotations
+
+from itertools import combinations, islice
+
+import numpy as np
+
+from ..._checks import Array, Mask
+from ..._engine.symmetry import Group
+from ..._evaluation.evaluator import Evaluator
+from ..._geometry import displacement, wrapped
+from ..._peaks.climb import peak_cost
+from ..._peaks.peak_list import VALLEY, PeakList
+from ..._priors.independent import IndependentPrior
+from ..mixture.learner import Learner
+from .climbs import new_peaks
+from .store import Store
+from .symmetries import ELSEWHERE, MOST_CANDIDATES, exchanges
+
+LEAST_SHARE = 0.005  # of the mass in a peak, whose image may hold many times more
+MOST_SOURCES = 8  # peaks; more would leave too little for the climbs
+TESTED = 32  # of a peak's highest images, for a valley between it and them
+CLIMBED = 3  # of those beyond a valley
+
+
+def _images(point: Array, bounds: Array, period: Array) -> Array:
+    """With some coordinates opposed, or two parts exchanged. One may be moved onto its bound."""
+    (lower, upper), axes = bounds.T, np.arange(len(point))
+    mirrored = np.where((lower < 0) & (upper > 0), 0, lower + upper) - point
+    opposite = np.where(period > 0, point + period / 2, mirrored)
+    opposite = np.where(np.isfinite(opposite), opposite, point)
+    chosen = [some for size in {1, 2, len(axes)} for some in combinations(axes, size)]
+    images = [np.where(np.isin(axes, some), opposite, point) for some in chosen]
+    images += [point[sources] for sources in islice(exchanges(len(axes)), MOST_CANDIDATES)]
+    turned = wrapped(np.array(images), lower, period)
+    inside = np.clip(turned, lower, upper)
+    return np.asarray(inside[(inside != turned).sum(axis=1) <= 1])
+
+
+def images_of(evaluator: Evaluator, point: Array) -> Array:
+    """In the user's coordinates, where a model has its symmetries, if the way back is cheap."""
+    if not isinstance(prior := evaluator.mapped, IndependentPrior):
+        return evaluator.clip(_images(point, evaluator.bounds, evaluator.period))
+    images = prior.to_working(_images(prior.to_user(point[None])[0], prior.bounds, prior.period))
+    return np.asarray(images[np.isfinite(images).all(axis=1)])
+
+
+def _unknown(peaks: PeakList, group: Group, points: Array) -> Mask:
+    """Which points lie far from every copy of every known peak."""
+    nearest = [peaks.laplace.distances(copy).min(axis=1) for copy in group.images(points)]
+    return np.asarray(np.min(nearest, axis=0) > ELSEWHERE**2)
+
+
+def _echo(peaks: PeakList, group: Group, source: Array) -> None:
+    evaluator = peaks.evaluator
+    images = images_of(evaluator, source)[: evaluator.remaining // 3]
+    images = images[_unknown(peaks, Group.trivial(evaluator.dim), images)]
+    heights = evaluator(images)
+    rows = np.argsort(-heights)[: min(TESTED, np.isfinite(heights).sum())]
+    rows = rows[_unknown(peaks, group, images[rows])][: evaluator.remaining // 3]
+    halfway = images[rows] + displacement(source, images[rows], evaluator.period) / 2
+    rows = rows[evaluator(halfway) < heights[rows] - VALLEY][:CLIMBED]
+    peaks.climb_afresh(images[rows], heights[rows])
+
+
+def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
+    peaks, before = PeakList(evaluator, store.peaks), evaluator.spent
+    if store.predictable:
+        return None
+    done = np.zeros((0, evaluator.dim))  # the sources so far, and their exact copies
+    for _ in range(MOST_SOURCES):
+        shares = peaks.shares * (peaks.laplace.distances(done) > ELSEWHERE**2).all(axis=0)
+        shares *= peaks.found_at >= store.news_from
+        if shares.max() < LEAST_SHARE or evaluator.remaining < peak_cost(evaluator):
+            break
+        source = peaks.points[[shares.argmax()]]
+        done = np.vstack([done, store.group.images(source)[:, 0]])
+        with peaks.aimed():
+            _echo(peaks, store.group, source[0])
+    return new_peaks(store, peaks, before, rng)

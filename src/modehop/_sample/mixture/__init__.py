@@ -1,0 +1,1 @@
+"""The fit from draws: a mixture, in learnt coordinates."""

@@ -1,0 +1,117 @@
+"""A product of histograms, which holds a lattice of modes that no mixture could list."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri, ndtri_exp
+
+from ..._checks import Array, Indices
+from ..._core import mixtures
+
+MOST_BINS = 200
+POINTS_A_BIN = 25  # so that a bin's height is known to a fifth
+FINENESS = 1, 2.5, 6  # times as many bins as that allows, for a coordinate of many narrow peaks
+LEAST = 4 * POINTS_A_BIN  # two tails, and two bins between them
+TAIL_INDEX = 0.5  # heavier than a Cauchy's, as is the tail of a variance that few data inform
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """``edges`` is (dim, bin + 1), and the bins of a coordinate are equally likely."""
+
+    edges: Array
+
+    @classmethod
+    def of(cls, points: Array, effective: float) -> Marginals:
+        """From equally weighted points."""
+        levels = np.linspace(0, 1, int(np.clip(effective / POINTS_A_BIN, 2, MOST_BINS)) + 1)
+        ranks, ordered = np.linspace(0, 1, len(points)), np.sort(points.T, axis=1)
+        edges = np.array([np.interp(levels, ranks, row) for row in ordered])
+        return cls.with_edges(edges)
+
+    @classmethod
+    def with_edges(cls, edges: Array) -> Marginals:
+        """Repeated edges are parted, as they would leave a bin with no width."""
+        least = 1e-13 * abs(edges) + 1e-290
+        edges[:, 1:] += np.cumsum(np.maximum(least[:, 1:] - np.diff(edges), 0), axis=1)
+        return cls(edges)
+
+    def log_densities(self, points: Array) -> Array:
+        """Of each coordinate, as (point, dim)."""
+        heights = -np.log((self.edges.shape[1] - 1) * np.diff(self.edges))
+        return mixtures.histogram_heights(self.edges, heights, points)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        levels = np.linspace(0, 1, self.edges.shape[1])
+        return np.column_stack([np.interp(rng.random(n), levels, edges) for edges in self.edges])
+
+
+def _fineness(points: Array, effective: float) -> float:
+    """That with which half of the points best predict the rest."""
+    odd = points.sum(axis=1).view(np.int64) // 16 % 2 > 0  # a point's repeats are all on one side
+    if odd.all() or not odd.any():
+        return 1
+    fitted, held = points[odd][::2], points[~odd][::2]
+    held = np.clip(held, *np.quantile(fitted, [0.001, 0.999], axis=0))
+    tried = (Marginals.of(fitted, max(k * effective / 2, LEAST)) for k in FINENESS)
+    return FINENESS[int(np.argmax([np.fmax(m.log_densities(held), -700).mean() for m in tried]))]
+
+
+@dataclass(frozen=True, eq=False)
+class TailedMarginals:
+    """The outermost bins are tails that fall as a power, so that no tail is out of reach."""
+
+    inner: Marginals
+    scales: Array  # (2, dim), of the lower and upper tails
+    limits: Array  # likewise: beyond them an angle would wrap, so a draw there is void
+
+    @classmethod
+    def of(cls, points: Array, effective: float, limits: Array) -> TailedMarginals:
+        edges = Marginals.of(points, max(_fineness(points, effective) * effective, LEAST)).edges
+        widths = np.diff(edges)[:, [1, -2]].T
+        return cls(Marginals(edges[:, 1:-1].copy()), TAIL_INDEX * widths, limits)
+
+    @property
+    def _bins(self) -> int:
+        return self.inner.edges.shape[1] + 1
+
+    def _beyond(self, points: Array) -> tuple[Indices, Indices, Indices, Array]:
+        """The rows, axes and sides of the values in a tail, and their depths there."""
+        ends = self.inner.edges.T[[0, -1]]
+        rows, axes = np.nonzero((points < ends[0]) | (points >= ends[1]))
+        sides = (points[rows, axes] >= ends[1, axes]).astype(int)
+        depths = np.log1p(abs(points[rows, axes] - ends[sides, axes]) / self.scales[sides, axes])
+        return rows, axes, sides, depths
+
+    def log_density(self, points: Array) -> Array:
+        each = self.inner.log_densities(points) + np.log1p(-2 / self._bins)
+        rows, axes, sides, depths = self._beyond(points)
+        heights = np.log(TAIL_INDEX / self._bins / self.scales)
+        each[rows, axes] = heights[sides, axes] - (1 + TAIL_INDEX) * depths
+        return np.asarray(each.sum(axis=1))
+
+    def standard(self, points: Array) -> Array:
+        """The coordinates in which this density is a standard normal."""
+        levels = np.arange(1, self._bins) / self._bins
+        pairs = zip(points.T, self.inner.edges, strict=True)
+        z = ndtri(np.column_stack([np.interp(column, edges, levels) for column, edges in pairs]))
+        rows, axes, sides, depths = self._beyond(points)
+        z[rows, axes] = (1 - 2 * sides) * ndtri_exp(-TAIL_INDEX * depths - np.log(self._bins))
+        return np.asarray(z)
+
+    def points(self, z: Array) -> Array:
+        """The inverse of `standard`."""
+        edges, bins = self.inner.edges, self._bins
+        places = np.clip(np.nan_to_num(ndtr(z)) * bins - 1, 0, bins - 2)
+        below, axes = np.minimum(places.astype(int), bins - 3), np.arange(z.shape[1])
+        points = edges[axes, below] + (places - below) * np.diff(edges)[axes, below]
+        rows, axes = np.nonzero(abs(z) > -ndtri(1 / bins))
+        sides, beyond = (z[rows, axes] > 0).astype(int), ndtr(-abs(z[rows, axes])) * bins
+        depths = self.scales[sides, axes] * (beyond ** (-1 / TAIL_INDEX) - 1)
+        points[rows, axes] += (2 * sides - 1) * depths
+        return np.where((points < self.limits[0]) | (points > self.limits[1]), np.nan, points)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        return self.points(rng.standard_normal((n, len(self.inner.edges))))

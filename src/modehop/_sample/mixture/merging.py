@@ -1,0 +1,78 @@
+"""Joins pairs of components that one would cover as well.
+
+A chain of small components stops short where a ridge goes on. Behind a map that straightens the
+ridge they become one, which reaches its far end.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._checks import Array, Indices
+from ..._engine.mixture import Mixture, log_dets
+from ..._geometry import displacement, invert_factors, lower_factor, usable_factors
+
+TEST_POINTS = 96  # of a pair, on which the loss is measured
+MOST_LOSS = 0.1  # in mean log density; a split that gains more is soon made again
+PASSES = 5  # each at most halves the components
+
+
+def _pairs(mixture: Mixture) -> Indices:
+    """Near ones, as (pair, 2), with no component twice."""
+    distances = mixture.distances(mixture.centres)
+    distances = np.nan_to_num(distances + distances.T, nan=np.inf)
+    np.fill_diagonal(distances, np.inf)
+    nearest, taken, pairs = np.argsort(distances, axis=1)[:, :2], set[int](), []
+    firsts, seconds = np.arange(nearest.size) // nearest.shape[1], nearest.ravel()
+    for row in np.argsort(distances[firsts, seconds]):
+        if firsts[row] != seconds[row] and not taken & (pair := {firsts[row], seconds[row]}):
+            taken |= pair
+            pairs.append(sorted(pair))
+    return np.array(pairs, int).reshape(-1, 2)
+
+
+def _log_normal(points: Array, centres: Array, factors: Array) -> Array:
+    z = (points - centres[:, None]) @ invert_factors(factors).swapaxes(1, 2)
+    return np.asarray(-0.5 * (z**2).sum(axis=2) - log_dets(factors)[:, None])
+
+
+def _merged_once(mixture: Mixture, rng: np.random.Generator) -> tuple[Mixture, Indices]:
+    pairs, dim = _pairs(mixture), mixture.centres.shape[1]
+    first, second = (mixture.select(side) for side in pairs.T)
+    log_weights = np.logaddexp(first.log_weights, second.log_weights)
+    share = np.exp(second.log_weights - log_weights)[:, None]
+    gaps = displacement(second.centres, first.centres, mixture.period)
+    parts = first.factors, second.factors, gaps[:, :, None]
+    scales = np.sqrt([1 - share, share, share * (1 - share)])[..., None]
+    roots = np.concatenate([part * scale for part, scale in zip(parts, scales, strict=True)], 2)
+    centres = first.centres + share * gaps
+    factors = usable_factors(lower_factor(roots), centres)
+    # Half of the points are of each, so that a light component's loss counts in full.
+    z = rng.standard_normal((2, len(pairs), TEST_POINTS // 2, dim))
+    own = z[0] @ first.factors.swapaxes(1, 2), gaps[:, None] + z[1] @ second.factors.swapaxes(1, 2)
+    points = np.concatenate(own, axis=1)
+    before = np.logaddexp(
+        np.log1p(-share) + _log_normal(points, 0 * gaps, first.factors),
+        np.log(share) + _log_normal(points, gaps, second.factors),
+    )
+    losses = (before - _log_normal(points, share * gaps, factors)).reshape(len(pairs), 2, -1)
+    losses, weights = losses.mean(axis=2), np.hstack([1 - share, share])
+    rows = np.flatnonzero(((weights * losses).sum(axis=1) < MOST_LOSS) & (losses.max(axis=1) < 1))
+    dof = np.minimum(first.dof, second.dof)
+    joined = Mixture(log_weights, centres, factors, dof, mixture.period).select(rows)
+    rest = np.setdiff1d(np.arange(len(mixture)), pairs[rows])
+    heavier = pairs[rows, (share[rows, 0] > 0.5).astype(int)]
+    return Mixture.joined([mixture.select(rest), joined]), np.append(rest, heavier)
+
+
+def coarsened(mixture: Mixture, rng: np.random.Generator) -> tuple[Mixture, Indices]:
+    """Also returns a component from which each new one descends."""
+    parents = np.arange(len(mixture))
+    for _ in range(PASSES):
+        if (before := len(mixture)) < 2:
+            break
+        mixture, rows = _merged_once(mixture, rng)
+        parents = parents[rows]
+        if len(mixture) > 0.9 * before:
+            break
+    return mixture, parents

@@ -1,0 +1,117 @@
+"""Where a population starts: the prior, made proper where it is not. No likelihood is spent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array
+from ..._engine.states import States
+from ..._evaluation.evaluator import Evaluator
+from ..._evaluation.space import Space
+from ..._geometry import wrapped
+from .marginals import MOST_BINS, Marginals
+
+OUTWARDS = 2.0 ** np.arange(-2, 46, 0.25)  # in widths; a prior that lasts further is improper
+TO_A_WALL = 2.0 ** -np.arange(0.5, 56, 0.5)  # of the distance to it
+FALL = 10.0  # in log mass for each doubling of the distance, where a prior has ended
+TAIL = 3e-5  # of the mass, left out at each end: four widths of a Gaussian
+TETHER_WIDTHS = 20.0  # of the widest peak; probes, which are cheaper, go further
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """A *tether* holds a coordinate whose prior is improper. It lets go as the levels cool."""
+
+    marginals: Marginals
+    centre: Array
+    tethers: Array  # their lengths, infinite where there is none
+
+    def log_tether(self, points: Array) -> Array:
+        return -3 * np.log1p(((points - self.centre) / self.tethers) ** 2).sum(axis=1)
+
+    def tether_gradient(self, points: Array) -> Array:
+        return -6 * (points - self.centre) / (self.tethers**2 + (points - self.centre) ** 2)
+
+    @property
+    def box(self) -> Array:
+        """Where the prior has mass, as (2, dim)."""
+        return np.where(
+            np.isinf(self.tethers), self.marginals.edges.T[[0, -1]], [[-np.inf], [np.inf]]
+        )
+
+
+@dataclass(frozen=True)
+class Level:
+    """``prior * likelihood ** beta * tether ** (1 - beta)``, on the way down from the origin."""
+
+    space: Space
+    origin: Origin
+    beta: float = 1.0
+
+    def parts(self, points: Array, objects: list[Any] | None = None) -> tuple[Array, Array, Array]:
+        """At ``beta = 0`` the likelihood is left out."""
+        if self.beta:
+            return self.space.parts(points, objects)
+        points = wrapped(points, self.space.lower, self.space.period)
+        return points, np.zeros(len(points)), self.space.prior(points)
+
+    def log_density(self, states: States) -> Array:
+        if self.beta == 1:
+            return states.totals
+        tempered = states.priors + (self.beta * states.values if self.beta else 0)
+        return tempered + (1 - self.beta) * self.origin.log_tether(states.points)
+
+
+def _along(evaluator: Evaluator, point: Array, axis: int, places: Array) -> Array:
+    points = np.tile(point, (len(places), 1))
+    points[:, axis] = places
+    return evaluator.prior(points)
+
+
+def _side(evaluator: Evaluator, point: Array, axis: int, step: float) -> Array | None:
+    """Places on one side of a point, no further than the prior lasts. None if it never ends."""
+    wall = (evaluator.upper if step > 0 else evaluator.lower)[axis]
+    places, top = point[axis] + step * OUTWARDS, -np.inf
+    inside = int(np.count_nonzero(abs(step) * OUTWARDS < abs(wall - point[axis])))
+    for end in range(8, inside + 1, 8):
+        masses = _along(evaluator, point, axis, places[end - 8 : end])
+        masses = masses + np.log(OUTWARDS[end - 8 : end])
+        top = max(top, masses.max())
+        if masses[-1] < top - FALL:
+            return places[:end]
+    if np.isinf(wall):
+        return None
+    near = wall + (point[axis] - wall) * TO_A_WALL
+    return np.concatenate([places[:inside], np.linspace(point[axis], wall, 64)[:-1], near])
+
+
+def _quantiles(places: Array, log_density: Array) -> Array:
+    density = (
+        np.exp(log_density - log_density.max()) if log_density.max() > -np.inf else 0 * places + 1
+    )
+    running = np.append(0, np.cumsum(np.diff(places) * np.minimum(density[1:], density[:-1])))
+    running += 1e-12 * (running[-1] + 1e-290) * np.linspace(0, 1, len(places))
+    return np.interp(np.linspace(TAIL, 1 - TAIL, MOST_BINS + 1) * running[-1], running, places)
+
+
+def traced(
+    evaluator: Evaluator, point: Array, widths: Array, peaks: Array, rng: np.random.Generator
+) -> Origin:
+    """The prior along each axis through a point, which is all of it if it is a product."""
+    dim = evaluator.dim
+    beside = evaluator.clip(point + 0.3 * widths * rng.standard_normal(dim))
+    point = beside if evaluator.prior(beside) > evaluator.prior(point) - dim else point
+    edges, tethers = np.empty((dim, MOST_BINS + 1)), np.full(dim, np.inf)
+    for i in range(dim):
+        sides = [_side(evaluator, point, i, sign * widths[i]) for sign in (-1, 1)]
+        if any(side is None for side in sides):
+            tethers[i] = max(TETHER_WIDTHS * widths[i], 2 * abs(peaks[:, i] - point[i]).max())
+        held = point[i] + tethers[i] * np.outer([-1, 1], np.linspace(0.02, 2, 100) ** 2)
+        places = np.concatenate([held[k] if side is None else side for k, side in enumerate(sides)])
+        places = np.unique(np.append(places, point[i]))
+        pull = -3 * np.log1p(((places - point[i]) / tethers[i]) ** 2)
+        edges[i] = _quantiles(places, _along(evaluator, point, i, places) + pull)
+    return Origin(Marginals.with_edges(edges), point.copy(), tethers)

@@ -1,0 +1,125 @@
+"""The density that proposes. It is frozen and normalised, so it also gives the evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._checks import Array, Indices
+from ..._engine.mixture import Mixture, chosen_rows
+from ..._geometry import normalised, resampled, row_norms, usable_factors
+from .components import merged
+from .fit import Fit
+from .marginals import TailedMarginals
+
+MOST_DEFENSIVE = 32  # components; more would double the cost of a large fit
+LEAST_CLAIM = 0.03  # of a coordinate to be stretched, where the most is one
+WIDE_DOF = 3.0
+STRETCH = 3.5  # times a component's width, along one coordinate
+
+
+@dataclass(frozen=True, eq=False)
+class _Frames:
+    """For each part of a reference, the rows that it holds and their way back from ``z``."""
+
+    parts: list[tuple[Indices, Callable[[Array], Array]]]
+    z: Array
+
+    def points(self, z: Array) -> Array:
+        points = np.empty(z.shape)
+        for rows, placed in self.parts:
+            points[rows] = placed(z[rows])
+        return points
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A sum of fits and of a product of marginals, whose share is the last."""
+
+    fits: list[Fit]
+    marginals: TailedMarginals | None
+    shares: Array
+    parents: list[Indices]  # of the first fits' components: each itself, or that which it widens
+
+    def log_parts(self, points: Array) -> tuple[Array, list[Indices]]:
+        """The log density of each part, as (part, point), and the cells of the first fits."""
+        found = [fit.log_density(points) for fit in self.fits]
+        rows = [log_density for log_density, *_ in found]
+        if self.marginals is not None:
+            rows.append(self.marginals.log_density(points))
+        cells = [parents[own[2]] for parents, own in zip(self.parents, found, strict=False)]
+        return np.array(rows), cells
+
+    def combined(self, log_parts: Array) -> Array:
+        top = log_parts.max(axis=0)
+        return top + np.log(self.shares @ np.exp(log_parts - top))
+
+    def log_density(self, points: Array) -> Array:
+        return self.combined(self.log_parts(points)[0])
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Points may be out of bounds or NaN. They count as draws of zero density."""
+        parts: list[Fit | TailedMarginals] = [*self.fits]
+        parts += [] if self.marginals is None else [self.marginals]
+        counts = rng.multinomial(n, self.shares)
+        points = np.concatenate([part.draw(k, rng) for part, k in zip(parts, counts, strict=True)])
+        return points[rng.permutation(n)]
+
+    def frames(self, points: Array, components: Indices, rng: np.random.Generator) -> _Frames:
+        """Every point picks its component afresh."""
+        owners = chosen_rows(self.log_parts(points)[0] + np.log(self.shares)[:, None], rng)
+        frames = _Frames([], np.empty(points.shape))
+        for owner in np.unique(owners):
+            rows = np.flatnonzero(owners == owner)
+            if owner < len(self.fits):
+                own = self.fits[owner].frames(points[rows], rng)
+                frames.z[rows] = own.z
+                frames.parts.append((rows, own.points))
+            elif self.marginals is not None:
+                frames.z[rows] = self.marginals.standard(points[rows])
+                frames.parts.append((rows, self.marginals.points))
+        return frames
+
+
+def with_defensive(fit: Fit, share: float, rng: np.random.Generator) -> tuple[Fit, Indices]:
+    """Add defensive, heavy-tailed copies of some components, and say whose each component is.
+
+    Some are wider all round, which bounds the importance weights. The others are stretched along
+    one coordinate, since a long tail there is out of reach of any draw that is far out in all.
+    """
+    mixture = fit.mixture
+    size, dim = mixture.centres.shape
+    count = min(
+        MOST_DEFENSIVE,
+        2 * size * dim,
+        max(8 * MOST_DEFENSIVE // len(fit.group), MOST_DEFENSIVE // 4),
+    )
+    whole = merged(mixture)
+    parents = resampled(np.exp(mixture.log_weights / 2), count, rng)
+    copies, stretched = mixture.select(parents), np.arange(count) % 4 > 0
+    if fit.transport.shears and size > 1:  # which should hold beyond the reach of any one piece
+        wholes = whole.select(np.zeros(count // 2, int))
+        copies = Mixture.joined([wholes, copies.select(np.arange(len(wholes), count))])
+    # A coordinate that takes several components to cover is likelier to have a long tail.
+    within = (
+        normalised(mixture.log_weights)
+        @ (row_norms(mixture.factors) / row_norms(whole.factors)) ** 2
+    )
+    axes = resampled(np.clip(1 - within, 0, 1) ** 2 + LEAST_CLAIM, count, rng)
+    # Stretch along the regression of the other coordinates on that one.
+    rows = copies.factors[np.arange(count), axes]
+    along = rows / row_norms(rows)[:, None]
+    roots = copies.factors + (STRETCH - 1) * (copies.factors @ along[:, :, None]) * along[:, None]
+    wider = copies.factors * (1 + 1.5 / np.sqrt(dim))
+    copies = replace(
+        copies,
+        log_weights=np.zeros(count),
+        factors=usable_factors(np.where(stretched[:, None, None], roots, wider), copies.centres),
+        dof=np.where(
+            stretched, np.minimum(copies.dof, 5 + dim), np.clip(copies.dof / 2, 1, WIDE_DOF)
+        ),
+    )
+    parts = mixture.weighing(np.log1p(-share)), copies.weighing(np.log(share))
+    return replace(fit, mixture=Mixture.joined(parts)), np.append(np.arange(size), parents)

@@ -1,0 +1,1 @@
+"""From draws and their densities to modes."""
