@@ -28,7 +28,8 @@ def _climb_cost(dim: int) -> int:
 
 def _cluster(population: Population, points: Array, weights: Array, k: int) -> Array:
     """``points`` is (chain, level, dim). Each start is fresh, as the Markov property needs."""
-    widths, origin = population.state.widths, points[0, 0]
+    widths = population.state.widths
+    origin = points[0, 0]
     flat = (
         displacement(points, origin, population.evaluator.period).reshape(-1, len(widths)) / widths
     )
@@ -51,7 +52,8 @@ def warm(
     population: Population, k: int, refine: bool, ramp: float, trace: Array | None = None
 ) -> None:
     """Update the centres in warm-up, which unlike sampling may remember earlier finds."""
-    evaluator, rescaling = population.evaluator, _rescaling(population)
+    evaluator = population.evaluator
+    rescaling = _rescaling(population)
     points, betas = _clustered_levels(population, 0, len(population.slots))
     if trace is not None:
         spaced = trace[
@@ -99,7 +101,8 @@ def start_reclustering(population: Population, k: int, refine: bool) -> None:
 
 def recentre(population: Population, first: int, last: int) -> None:
     """Set the centres from these chains alone."""
-    evaluator, rescaling = population.evaluator, _rescaling(population)
+    evaluator = population.evaluator
+    rescaling = _rescaling(population)
     centres = rescaling.centres
     found = _cluster(population, *_clustered_levels(population, first, last), len(centres))
     if rescaling.cost:

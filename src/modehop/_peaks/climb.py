@@ -59,7 +59,9 @@ def _line_search(
     evaluator: Evaluator, points: Array, heights: Array, steps: Array, slopes: Array, first: Array
 ) -> tuple[Array, Array]:
     """The best multiple of each step, by parabolas, and the height that it reaches."""
-    best, top, trial = np.zeros(len(points)), heights.copy(), first.copy()
+    best = np.zeros(len(points))
+    top = heights.copy()
+    trial = first.copy()
     open_ = np.flatnonzero(slopes > 0)
     for attempt in range(LINE_TRIES):
         if not 0 < len(open_) <= evaluator.remaining:
@@ -82,10 +84,12 @@ def _line_search(
 def _update(roots: Array, moves: Array, before: Array, after: Array) -> tuple[Array, Array]:
     """The BFGS update in product form. Returns the new roots, and the slopes along them."""
     change = before - after
-    curvature, length = (moves * change).sum(axis=1), (moves * moves).sum(axis=1)
+    curvature = (moves * change).sum(axis=1)
+    length = (moves * moves).sum(axis=1)
     usable = curvature > 1e-8 * np.sqrt(length) * np.linalg.norm(change, axis=1)
     usable &= curvature > 1e-12 * length
-    curvature, length = np.where(usable, curvature, 1), np.where(usable, length, 1)
+    curvature = np.where(usable, curvature, 1)
+    length = np.where(usable, length, 1)
     v = moves / (np.sqrt(curvature) * np.sqrt(length))[:, None] - change / curvature[:, None]
     v *= usable[:, None]
     return roots + (roots @ moves[:, :, None]) * v[:, None], after + v * (moves * after).sum(1)[
@@ -109,18 +113,23 @@ def climb(
     """
     n, dim = points.shape
     out = Climbs(points.copy(), heights.copy(), roots.copy(), np.zeros(n, bool), np.full(n, -1))
-    moves, slopes = np.zeros((n, dim)), np.zeros((n, dim))
-    steps_made, stalls, open_ = np.zeros(n, int), np.zeros(n, int), np.isfinite(heights)
+    moves = np.zeros((n, dim))
+    slopes = np.zeros((n, dim))
+    steps_made = np.zeros(n, int)
+    stalls = np.zeros(n, int)
+    open_ = np.isfinite(heights)
     cost = step_cost(evaluator)
     while open_.any() and evaluator.remaining >= cost:
         rows = np.flatnonzero(open_)[: max(1, evaluator.remaining // (cost * (4 + dim // 2)))]
-        x, height = out.points[rows], out.heights[rows]
+        x = out.points[rows]
+        height = out.heights[rows]
         fresh = _gradients(evaluator, x, height, out.roots[rows])
         root, slope = _update(out.roots[rows], moves[rows], slopes[rows], fresh)
         step = (root @ slope[:, :, None])[:, :, 0]
         pushing = ((x <= evaluator.lower) & (step < 0)) | ((x >= evaluator.upper) & (step > 0))
         pushing &= (evaluator.period == 0) & (np.count_nonzero(root, axis=2) == 1)
-        slope[pushing], step[pushing] = 0, 0
+        slope[pushing] = 0
+        step[pushing] = 0
         # A short first try measures the curvature here, not that of a basin further on.
         room = np.where(height < ceiling, ceiling - height + dim, np.inf)
         first = np.minimum(1, 2 * room / np.maximum((slope**2).sum(axis=1), 1e-300))
@@ -128,12 +137,14 @@ def climb(
         length, top = _line_search(evaluator, x, height, step, (slope**2).sum(axis=1), first)
 
         wanted = np.where(length[:, None] > 0, x + length[:, None] * step, x)
-        out.points[rows], out.heights[rows] = evaluator.clip(wanted), top
+        out.points[rows] = evaluator.clip(wanted)
+        out.heights[rows] = top
         for i in np.flatnonzero((abs(out.points[rows]) > WIDEST).any(axis=0))[:1]:
             raise ValueError(IMPROPER.format(name=evaluator.target.names[i]))
         resize = np.where((steps_made[rows] == 0) & (length > 0), np.sqrt(length), 1.0)[:, None]
         out.roots[rows] = root * resize[:, :, None]
-        moves[rows], slopes[rows] = length[:, None] * slope / resize, slope * resize
+        moves[rows] = length[:, None] * slope / resize
+        slopes[rows] = slope * resize
         steps_made[rows] += 1
         stalls[rows] = np.where(top - height < SMALL_GAIN * dim, stalls[rows] + 1, 0)
         level = (slope**2).sum(axis=1) < SMALL_GAIN

@@ -17,15 +17,20 @@ def compass(
     evaluator: Evaluator, points: Array, heights: Array, factors: Array
 ) -> tuple[Array, Array]:
     """Try half a width each way along every axis, and go on along those that rise."""
-    points, heights, dim = points.copy(), heights.copy(), evaluator.dim
+    points = points.copy()
+    heights = heights.copy()
+    dim = evaluator.dim
     widths = 0.5 / np.hypot.reduce(invert_factors(factors), axis=1)
-    rows, axes = np.arange(len(points)), np.concatenate([np.eye(dim), -np.eye(dim)])
+    rows = np.arange(len(points))
+    axes = np.concatenate([np.eye(dim), -np.eye(dim)])
     for _ in range(MOST_PASSES):
         rows = rows[: evaluator.remaining // (2 * dim + 2 * len(STRIDES))]
         steps = widths[rows, None] * axes
         rises = evaluator(evaluator.clip(points[rows, None] + steps)) - heights[rows, None]
         rising = rises.max(axis=1) > LEAST_RISE
-        rows, steps, rises = rows[rising], steps[rising], rises[rising]
+        rows = rows[rising]
+        steps = steps[rising]
+        rises = rises[rising]
         if not len(rows):
             break
         together = ((rises > LEAST_RISE)[..., None] * steps).sum(axis=1)

@@ -34,7 +34,8 @@ class _Frame:
 
 def _frame(evaluator: Evaluator, points: Array, heights: Array, axes: Array) -> _Frame:
     found = scan(evaluator, points, heights, axes)
-    steps, powers = axes * found.lengths[..., None], np.full(found.bends.shape, 2.0)
+    steps = axes * found.lengths[..., None]
+    powers = np.full(found.bends.shape, 2.0)
     if 2 * found.bends.size <= evaluator.remaining:
         halves, _ = bend(evaluator, points[:, None], heights[:, None], 0.5 * steps)
         powers = np.clip(np.nan_to_num(np.log2(found.bends / halves), nan=6), 0.5, 6)
@@ -57,10 +58,12 @@ def _differenced(
         bends, two_sided = bend(evaluator, points[:, None], heights[:, None], steps)
         return np.where(two_sided, bends, np.nan) ** (2 / frame.powers[:, None])
 
-    own, hessians = squared_length(frame.axes), np.zeros((n, dim, dim))
+    own = squared_length(frame.axes)
+    hessians = np.zeros((n, dim, dim))
     i, j = np.tril_indices(dim, -1)
     for part in np.array_split(np.arange(len(i)), 1 + n * len(i) * dim // 2**22):
-        a, b = i[part], j[part]
+        a = i[part]
+        b = j[part]
         pair = 2 * squared_length((frame.axes[:, a] + frame.axes[:, b]) / np.sqrt(2))
         hessians[:, a, b] = np.nan_to_num(0.5 * (pair - own[:, a] - own[:, b]), posinf=0, neginf=0)
     hessians += hessians.transpose(0, 2, 1)
@@ -83,9 +86,11 @@ def _given(evaluator: Evaluator, points: Array, axes: Array) -> Array:
 
 def _principal(hessians: Array, held: NDArray[np.bool_]) -> tuple[Array, Array]:
     """Eigenvalues and their vectors. Those of the ``held`` axes are exactly those axes."""
-    values, vectors = np.ones(held.shape), np.tile(np.eye(held.shape[1]), (len(held), 1, 1))
+    values = np.ones(held.shape)
+    vectors = np.tile(np.eye(held.shape[1]), (len(held), 1, 1))
     for pattern in np.unique(held, axis=0):
-        rows, free = np.flatnonzero((held == pattern).all(axis=1)), np.flatnonzero(~pattern)
+        rows = np.flatnonzero((held == pattern).all(axis=1))
+        free = np.flatnonzero(~pattern)
         block = np.ix_(rows, free, free)
         values[np.ix_(rows, free)], vectors[block] = np.linalg.eigh(hessians[block])
     return values, vectors
@@ -100,7 +105,8 @@ def curvature(
     of its axes are measured.
     """
     n, dim = points.shape
-    axes, identity = roots.transpose(0, 2, 1).copy(), np.eye(dim)
+    axes = roots.transpose(0, 2, 1).copy()
+    identity = np.eye(dim)
     on_bound = ((points <= evaluator.lower) | (points >= evaluator.upper)).any(axis=1)
     axes[on_bound] = row_norms(roots[on_bound])[:, :, None] * identity
     frame = _frame(evaluator, points, heights, axes)
@@ -112,20 +118,21 @@ def curvature(
             break
         part = _Frame(*(column[rows] for column in vars(frame).values()))
         if given:
-            hessians, errors = (
-                _given(evaluator, evaluator.clip(points[rows]), part.axes),
-                np.zeros(len(rows)),
-            )
+            hessians = _given(evaluator, evaluator.clip(points[rows]), part.axes)
+            errors = np.zeros(len(rows))
         else:
             hessians, errors = _differenced(evaluator, points[rows], heights[rows], part)
         # Turned, an axis that meets a wall could meet one at each end, and so have no length.
         held = ~part.two_sided & ((~part.two_sided).sum(axis=1, keepdims=True) > 1)
         hessians = np.where(held[:, :, None] | held[:, None], identity, hessians)
-        signal, noise = ((hessians - identity) ** 2).sum(axis=(1, 2)), errors**2 * dim * (dim - 1)
+        signal = ((hessians - identity) ** 2).sum(axis=(1, 2))
+        noise = errors**2 * dim * (dim - 1)
         trust = 1 - noise / np.maximum(signal, noise + 1e-300)
         # Axes that are already principal stay as they are, which matters on a bound.
         turned = trust * signal > 1e-6
-        rows, trust, errors = rows[turned], trust[turned], errors[turned]
+        rows = rows[turned]
+        trust = trust[turned]
+        errors = errors[turned]
         if not len(rows):
             break
         values, vectors = _principal(

@@ -40,7 +40,8 @@ class PeakList:
     found_at: Indices
 
     def __init__(self, evaluator: Evaluator, saved: Peaks | None = None) -> None:
-        self.evaluator, dim = evaluator, evaluator.dim
+        self.evaluator = evaluator
+        dim = evaluator.dim
         empty = [np.zeros((0, dim)), np.zeros(0), np.zeros((0, dim, dim)), *np.zeros((4, 0), int)]
         self._set([getattr(saved, name) for name in COLUMNS] if saved else empty)
         self.climbs: int = saved.climbs if saved else 0
@@ -87,7 +88,8 @@ class PeakList:
         closed = np.maximum(closing**2 * self.laplace.distances(starts), near)
 
         def absorb(rows: Indices, points: Array, heights: Array) -> Indices:
-            distances, drops = self.laplace.distances(points), self.heights - heights[:, None]
+            distances = self.laplace.distances(points)
+            drops = self.heights - heights[:, None]
             wary = (drops < distances / 4) & (rows[:, None] % 2 == 0)
             distances[(distances > np.where(wary, near, closed[rows])) | (drops < -VALLEY)] = np.inf
             return np.where(np.isfinite(distances.min(axis=1)), distances.argmin(axis=1), -1)
@@ -111,7 +113,8 @@ class PeakList:
         self, points: Array, heights: Array, roots: Array, closing: float = CLOSED
     ) -> Climbs:
         """Climb, keeping back enough evaluations to chart a peak. Returns the unfinished climbs."""
-        evaluator, highest = self.evaluator, self.heights.max(initial=-np.inf)
+        evaluator = self.evaluator
+        highest = self.heights.max(initial=-np.inf)
         reserve = min(evaluator.remaining // 3, peak_cost(evaluator) // 2)
         with evaluator.allowing(evaluator.remaining - reserve):
             climbs = climb(
@@ -140,10 +143,13 @@ class PeakList:
     def _chart(self, climbs: Climbs, hits: Indices) -> None:
         """Add the ends of climbs that are new, with their curvature."""
         evaluator = self.evaluator
-        flat, gains = np.zeros(len(hits), bool), np.full(len(hits), np.inf)
+        flat = np.zeros(len(hits), bool)
+        gains = np.full(len(hits), np.inf)
         for attempt in range(4):
             rows, hits = self._distinct(climbs, hits)
-            climbs, flat, gains = _select(climbs, rows), flat[rows], gains[rows]
+            climbs = _select(climbs, rows)
+            flat = flat[rows]
+            gains = gains[rows]
             moved = np.flatnonzero(gains > 0.5 + evaluator.dim / 8)
             if not len(moved) or attempt == 3:
                 break
@@ -157,7 +163,8 @@ class PeakList:
                 evaluator, again.points, again.heights, climbs.roots[moved]
             )
             gains[moved] = again.heights - part.heights
-            climbs.points[moved], climbs.heights[moved] = again.points, again.heights
+            climbs.points[moved] = again.points
+            climbs.heights[moved] = again.heights
             climbs.converged[moved] = again.converged
             if gains.max() < 0.01:
                 break
@@ -165,10 +172,13 @@ class PeakList:
         rows = np.flatnonzero(
             climbs.converged | (climbs.heights > self.heights.max(initial=-np.inf))
         )
-        climbs, flat, hits = _select(climbs, rows), flat[rows], hits[rows]
+        climbs = _select(climbs, rows)
+        flat = flat[rows]
+        hits = hits[rows]
         if not len(rows):
             return
-        n, first = len(hits), self.groups.max(initial=-1) + 1
+        n = len(hits)
+        first = self.groups.max(initial=-1) + 1
         points = wrapped(climbs.points, evaluator.lower, evaluator.period)
         new = [points, climbs.heights, usable_factors(climbs.roots, points), flat * RIDGE_TRIES]
         new += [first + np.arange(n), hits, np.full(n, evaluator.spent)]
@@ -179,7 +189,8 @@ class PeakList:
 
     def _distinct(self, climbs: Climbs, hits: Indices) -> tuple[Indices, Indices]:
         """The climbs, highest first, that a valley parts from their nearest earlier peak."""
-        evaluator, known = self.evaluator, len(self)
+        evaluator = self.evaluator
+        known = len(self)
         order = np.argsort(-climbs.heights, kind="stable")
         points = np.concatenate([self.points, climbs.points[order]])
         heights = np.concatenate([self.heights, climbs.heights[order]])
@@ -187,13 +198,15 @@ class PeakList:
         whiteners = invert_factors(usable_factors(climbs.roots[order], points[known:]))
         distances = np.linalg.norm(gaps @ whiteners.transpose(0, 2, 1), axis=2)
         distances[np.arange(len(points)) >= known + np.arange(len(order))[:, None]] = np.inf
-        nearest, least = distances.argmin(axis=1), distances.min(axis=1)
+        nearest = distances.argmin(axis=1)
+        least = distances.min(axis=1)
         same = least < 1e-4
         rows = np.flatnonzero(~same & np.isfinite(least))
         same[rows] = least[rows] < 3  # the verdict if there is no budget for a better one
         rows = rows[: evaluator.remaining // len(CHORD)]
         if len(rows):
-            own, other = heights[known + rows], heights[nearest[rows]]
+            own = heights[known + rows]
+            other = heights[nearest[rows]]
             along = np.where((own <= other)[:, None], CHORD, 1 - CHORD)[:, :, None]
             chords = points[known + rows, None] + along * gaps[rows, nearest[rows], None]
             lowest = evaluator(evaluator.clip(chords)).min(axis=1)
@@ -242,7 +255,8 @@ class PeakList:
 
     def _on_one_ridge(self, ends: Indices, others: Indices) -> Indices:
         """Whether climbs across the chord between two peaks all get as high as they are."""
-        evaluator, dim = self.evaluator, self.evaluator.dim
+        evaluator = self.evaluator
+        dim = self.evaluator.dim
         gaps = displacement(self.points[others], self.points[ends], evaluator.period)
         units = np.exp(np.log(row_norms(self.factors[self.flat > 0])).mean(axis=0))
         along = gaps / units / np.linalg.norm(gaps / units, axis=1, keepdims=True)

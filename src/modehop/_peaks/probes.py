@@ -26,7 +26,9 @@ class Prober:
     """Each method draws n probes in one way. No way suits every target, so all are used."""
 
     def __init__(self, peak_list: PeakList, box: Array, rng: np.random.Generator) -> None:
-        self.peak_list, self.rng, self.dim = peak_list, rng, peak_list.evaluator.dim
+        self.peak_list = peak_list
+        self.rng = rng
+        self.dim = peak_list.evaluator.dim
         self.lower = np.minimum(box[0], peak_list.points.min(axis=0))
         self.upper = np.maximum(box[1], peak_list.points.max(axis=0))
         self.bounded = np.isfinite(self.upper - self.lower)
@@ -68,7 +70,8 @@ class Prober:
         return self.peak_list.points[peaks] + (self._radii(reach) / reach)[:, None] * gaps
 
     def whole_box(self, n: int) -> Array:
-        probes, inside = self.round_about(n), self.bounded
+        probes = self.round_about(n)
+        inside = self.bounded
         probes[:, inside] = self.rng.uniform(
             self.lower[inside], self.upper[inside], (n, inside.sum())
         )
@@ -76,7 +79,8 @@ class Prober:
 
     def inner_box(self, n: int) -> Array:
         """In many dimensions, uniform points all lie far out, where users seldom put modes."""
-        probes, inside = self.whole_box(n), self.bounded
+        probes = self.whole_box(n)
+        inside = self.bounded
         middle = (self.lower[inside] + self.upper[inside]) / 2
         probes[:, inside] = middle + self.rng.uniform(0.05, 0.8, (n, 1)) * (
             probes[:, inside] - middle
@@ -100,7 +104,8 @@ class Prober:
         diagonal on which all coordinates shift alike.
         """
         peaks = self._peaks(n)
-        points, widths = self.peak_list.points[peaks], self.widths[peaks]
+        points = self.peak_list.points[peaks]
+        widths = self.widths[peaks]
         middle = np.where(self.bounded, self.lower / 2 + self.upper / 2, 0)
         ways = np.stack([points, points - middle, widths, np.ones(points.shape)])
         ways = ways[self.rng.integers(len(ways), size=n), np.arange(n)]
@@ -115,7 +120,8 @@ class Prober:
 
     def corners(self, n: int) -> Array:
         """Far out, the mode that falls most slowly in that direction comes to the top."""
-        probes, inside = self.round_about(n), self.bounded
+        probes = self.round_about(n)
+        inside = self.bounded
         ends = np.where(self.rng.random(probes.shape) < 0.5, self.lower, self.upper)
         moved = inside & (self.rng.random(probes.shape) < self.rng.uniform(0.3, 1.2, (n, 1)))
         return np.where(
@@ -155,7 +161,8 @@ class Prober:
         return middle + sizes * self.rng.standard_normal((n, self.dim))
 
     def draw(self, n: int) -> Array:
-        boxed, paired = self.bounded.mean(), min(len(self.peak_list) - 1, 1)
+        boxed = self.bounded.mean()
+        paired = min(len(self.peak_list) - 1, 1)
         ways: Ways = {
             self.whole_box: 1 * boxed,
             self.inner_box: 4 * boxed,

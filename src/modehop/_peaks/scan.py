@@ -41,8 +41,12 @@ def scan(evaluator: Evaluator, points: Array, heights: Array, axes: Array) -> Sc
     with np.errstate(divide="ignore", over="ignore"):
         room = np.minimum((evaluator.upper - evaluator.lower) / 3, WIDEST) / abs(axes)
     longest = room.min(axis=-1)
-    lengths, low, high = np.minimum(1.0, longest), np.zeros(shape), np.full(shape, np.inf)
-    bends, two_sided, open_ = np.ones(shape), np.zeros(shape, bool), np.ones(shape, bool)
+    lengths = np.minimum(1.0, longest)
+    low = np.zeros(shape)
+    high = np.full(shape, np.inf)
+    bends = np.ones(shape)
+    two_sided = np.zeros(shape, bool)
+    open_ = np.ones(shape, bool)
     for attempt in range(MOST_TRIES):
         rows, columns = np.nonzero(open_)
         if not 0 < 2 * len(rows) <= evaluator.remaining:

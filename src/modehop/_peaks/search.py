@@ -86,7 +86,8 @@ def _finish(
     peak_list: PeakList, points: Array, heights: Array, budget: float
 ) -> tuple[Array, Array]:
     """Go on with the climbs that seem bound for no known peak. Returns those still unfinished."""
-    evaluator, dim = peak_list.evaluator, peak_list.evaluator.dim
+    evaluator = peak_list.evaluator
+    dim = peak_list.evaluator.dim
     end = evaluator.spent + min(budget, evaluator.remaining)
     for _ in range(FINISHING_WAVES):
         if not len(points) or (left := end - evaluator.spent) <= 6 * step_cost(evaluator) + len(
@@ -96,7 +97,8 @@ def _finish(
         predicted, peaks = peak_list.laplace.log_density(points)
         top = peak_list.heights.max()
         # A climb to a known peak rises as that peak's Gaussian does. One to a new peak outruns it.
-        expected, fallen = np.maximum(top - predicted, 0), np.maximum(top - heights, 0)
+        expected = np.maximum(top - predicted, 0)
+        fallen = np.maximum(top - heights, 0)
         promise = np.log((1 + expected) / (dim + fallen))
         promise += beyond_valley(peak_list, points, heights, peaks.astype(int))
         order = np.argsort(-promise)[: np.count_nonzero(promise > PROMISING)]
@@ -104,7 +106,8 @@ def _finish(
         if not len(chosen):
             return points[:0], heights[:0]
         ends, tops = _climbed(peak_list, points[chosen], heights[chosen], end - evaluator.spent)
-        points, heights = np.vstack([ends, points[rest]]), np.append(tops, heights[rest])
+        points = np.vstack([ends, points[rest]])
+        heights = np.append(tops, heights[rest])
     return points, heights
 
 
@@ -115,7 +118,8 @@ def climb_from_best(
 
     Returns the ends and heights of the climbs that were cut short.
     """
-    evaluator, unfinished = peak_list.evaluator, (points[:0], heights[:0])
+    evaluator = peak_list.evaluator
+    unfinished = (points[:0], heights[:0])
     scores, peaks, spread = surprise(peak_list, points, heights)
     valley = np.zeros(len(points), int)
     doubtful = np.flatnonzero(spread > PREDICTABLE)
@@ -129,17 +133,22 @@ def climb_from_best(
     wave = 4 if _predictable(spread) else max(4, (evaluator.remaining - spare) // (10 * least))
     while len(points) and (left := evaluator.remaining - spare) > least:
         chosen = _pick(scores, valley, heights, min(wave, left // least), rng)
-        spent, known = evaluator.spent, peak_list.points
+        spent = evaluator.spent
+        known = peak_list.points
         ends, tops = _climbed(peak_list, points[chosen], heights[chosen], left)
         unfinished = np.vstack([ends, unfinished[0]]), np.append(tops, unfinished[1])
         each = (evaluator.spent - spent) / len(chosen) + 1
         most = min(8 * wave, 2**22 // evaluator.dim**2 + 4)
         wave = int(np.clip(0.7 * (evaluator.remaining - spare) / each, 4, most))
         rest = np.setdiff1d(np.arange(len(points)), chosen)
-        points, heights, scores = points[rest], heights[rest], scores[rest]
-        valley, peaks = valley[rest], peaks[rest]
+        points = points[rest]
+        heights = heights[rest]
+        scores = scores[rest]
+        valley = valley[rest]
+        peaks = peaks[rest]
         if len(rest) and peak_list.points is not known:
-            surprising, before = scores > SURPRISING, known[peaks]
+            surprising = scores > SURPRISING
+            before = known[peaks]
             scores, peaks, spread = surprise(peak_list, points, heights)
             unchanged = (peak_list.points[peaks] == before).all(axis=1)
             np.add.at(peak_list.hits, peaks[surprising & ~unchanged], 1)

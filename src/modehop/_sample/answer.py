@@ -46,7 +46,8 @@ def relabelled(
     evaluator: Evaluator, columns: State, locations: Array, partition: Partition
 ) -> State:
     """Another version's draws. Each goes to the new mode that holds its old mode's location."""
-    draws, log_prob = columns["draws"], columns["log_prob"]
+    draws = columns["draws"]
+    log_prob = columns["log_prob"]
     kept: State = {
         name: columns[name] for name in ("draws", "log_prob", "blobs") if name in columns
     }
@@ -67,7 +68,9 @@ def check_precision(evaluator: Evaluator, rounds: Rounds) -> None:
 
 def known_points(evaluator: Evaluator, rounds: Rounds, most: int) -> Array:
     """The best peaks, the chains' states, and a sample of the target."""
-    found, peaks, drawing = [np.zeros((0, evaluator.dim))], rounds.store.peaks, rounds.drawing
+    found = [np.zeros((0, evaluator.dim))]
+    peaks = rounds.store.peaks
+    drawing = rounds.drawing
     if peaks is not None:
         found.append(peaks.points[np.argsort(-peaks.shares)[: most // 4]])
     if drawing and drawing.chain.current:
@@ -79,17 +82,21 @@ def known_points(evaluator: Evaluator, rounds: Rounds, most: int) -> Array:
 
 
 def report(evaluator: Evaluator, rounds: Rounds, partition: Partition | None) -> Report:
-    store, peaks, drawing = rounds.store, rounds.store.peaks, rounds.drawing
+    store = rounds.store
+    peaks = rounds.store.peaks
+    drawing = rounds.drawing
     report = Report(store.descent.betas, store.descent.overlaps, swaps_in_chain=False)
     if peaks is None or store.origin is None:
         return report
     if drawing is None or partition is None:
-        point, height = peaks.points[[peaks.heights.argmax()]], peaks.heights.max()
+        point = peaks.points[[peaks.heights.argmax()]]
+        height = peaks.heights.max()
         user = evaluator.user_points(point)
         height = evaluator.user_log_prob(point, user, np.array([height]))[0]
         report.stats = {"best_point": user[0], "best_log_prob": float(height)}
         return report
-    chain, (log_evidence, noise) = drawing.chain, drawing.chain.evidence
+    chain = drawing.chain
+    (log_evidence, noise) = drawing.chain.evidence
     partition.describe(report)
     report.round_trips = chain.accepted
     if np.isfinite(log_evidence):

@@ -70,7 +70,8 @@ class Round:
         """None if what can be spared would tell nothing new."""
         if kind == Kind.MEND and all(each.kind == kind for each in past[-MOST_MENDS:]):
             kind = Kind.SURVEY
-        first, most = first_size(evaluator, kind), ROUND_SHARE * spare
+        first = first_size(evaluator, kind)
+        most = ROUND_SHARE * spare
         last = max((each.size for each in past if each.kind == kind), default=0)
         least = max(SMALLEST[kind] * first, last / GROWTH * (kind == Kind.SURVEY), 1)
         size = min(max(first, GROWTH * last), most)

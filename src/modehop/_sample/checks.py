@@ -31,7 +31,8 @@ CONFIRMING = 10  # times the probes that struck a hidden mode: enough for one th
 AGREEMENT = 0.05  # in log evidence between two surveys, beyond twice their error
 BLIND = 1.0  # in log evidence that a population missed, and climbs then found
 # A fit that grew from the peaks alone is believed with this acceptance, and so few components each.
-SIMPLE_RATE, SIMPLE_SIZE = 0.25, 3
+SIMPLE_RATE = 0.25
+SIMPLE_SIZE = 3
 RIDGE_RATE = 0.65  # likewise with a flat peak, which may be one point of a ring
 VOUCHED_RATE = 0.1  # likewise for a fit to an earlier result, which the target has then not left
 TYPICAL_FALL = 1.2  # in log density a coordinate; a Gaussian has 0.5, and a cusp 1
@@ -88,7 +89,8 @@ def _simple(store: Store, fitting: Fitting) -> bool:
 
     Among several, a mixture can lose one whose shape it misjudged. A chart has its own walkers.
     """
-    peaks, learner = store.peaks, store.learner
+    peaks = store.peaks
+    learner = store.learner
     assert peaks is not None and learner is not None
     rate = fitting.pilots[-1].acceptance if fitting.pilots else 0
     if store.vouched or rate < SIMPLE_RATE:
@@ -104,7 +106,8 @@ def of_search(
     evaluator: Evaluator, store: Store, surveys: int, most_climbing: float
 ) -> Iterator[Doubt]:
     """What is known before any fit."""
-    peaks, dim = store.peaks, evaluator.dim
+    peaks = store.peaks
+    dim = evaluator.dim
     assert peaks is not None
     enough = ENOUGH_SEARCH * usual_climbing(evaluator)
     convinced = _climbs_agree(peaks) and peaks.climbs >= 2 * LEAST_CLIMBS
@@ -149,7 +152,8 @@ def of_fit(
     evaluator: Evaluator, store: Store, fitting: Fitting, evidences: list[tuple[float, float]]
 ) -> Iterator[Doubt]:
     """``evidences`` are those of the surveys so far. An awkward density needs two that agree."""
-    peaks, learner = store.peaks, store.learner
+    peaks = store.peaks
+    learner = store.learner
     if peaks is None or learner is None:
         return
     if learner.unweighed:
@@ -219,7 +223,8 @@ def of_chain(chain: Chain, has_gradient: bool) -> Iterator[Doubt]:
     """What the final draws, which no fit has seen, say of the reference."""
     if chain.forward.count < 10 * LEAST_EFFECTIVE and not chain.ladder.levels:
         return
-    missing, tail_index = missing_share(chain), chain.forward.tail_index
+    missing = missing_share(chain)
+    tail_index = chain.forward.tail_index
     again = AGAIN + " A gradient would help." * (chain.ladder.levels > 0 and not has_gradient)
     if chain.ladder.move.divergences:  # which can change the answer only where jumps fail too
         again += " Some trajectories diverged, so smoother coordinates may help."

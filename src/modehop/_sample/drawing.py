@@ -54,10 +54,12 @@ class Drawing:
         rng: np.random.Generator,
     ) -> Drawing | None:
         """To make at least so many draws a chain, and cycles, from the evaluator's budget."""
-        learner, space = store.learner, store.space(evaluator)
+        learner = store.learner
+        space = store.space(evaluator)
         if learner is None or not fitting.efficiency:
             return None
-        ladder, left = copy.deepcopy(learner.ladder), space.remaining
+        ladder = copy.deepcopy(learner.ladder)
+        left = space.remaining
         if ladder.cost * cycles * (chains + FEWEST_WALKERS) * 4 > left:
             ladder = Ladder(ladder.move)
         ladder.move.divergences = 0
@@ -95,7 +97,8 @@ class Drawing:
             min(chain.stride_cost // (chain.count * evaluations), chain.most_draws), 1
         )
         growth = -(-evaluations * chain.count // chain.stride_cost)
-        chain.stride, self.strides = chain.stride * growth, max(self.strides // growth, 1)
+        chain.stride = chain.stride * growth
+        self.strides = max(self.strides // growth, 1)
 
     def levels_at(self, points: Array) -> list[int]:
         """Of the ladder that a path to each of these would take."""
@@ -119,11 +122,14 @@ class Drawing:
 
     def advance(self, evaluator: Evaluator, rng: np.random.Generator) -> bool:
         """Make a cycle, or as much of one as can be paid for. Returns False if that is nothing."""
-        chain, path = self.chain, _path(evaluator, self.sheet, self.reference, self.chain.ladder)
+        chain = self.chain
+        path = _path(evaluator, self.sheet, self.reference, self.chain.ladder)
         again = evaluator.density.has_blobs and path.with_gradients  # gradients carry no blobs
-        left, blobs = path.space.remaining, again * chain.count * chain.draws_a_jump
+        left = path.space.remaining
+        blobs = again * chain.count * chain.draws_a_jump
         if left < chain.fixed_cost + chain.stride_cost + blobs:  # spend the rest on plain draws
-            chain.stride, chain.walking = 1, False
+            chain.stride = 1
+            chain.walking = False
         strides = min(self.strides, (left - chain.fixed_cost) // (chain.stride_cost + blobs))
         if strides < 1:
             return False
@@ -164,5 +170,6 @@ class Drawing:
 def _path(
     evaluator: Evaluator, sheet: Sheet | None, reference: Reference | Atlas, ladder: Ladder
 ) -> ReferencePath:
-    space, gradients = sheet.seen_by(evaluator) if sheet else evaluator, ladder.move.uses_gradients
+    space = sheet.seen_by(evaluator) if sheet else evaluator
+    gradients = ladder.move.uses_gradients
     return ReferencePath(space, reference, gradients, bool(sheet or evaluator.density.has_blobs))

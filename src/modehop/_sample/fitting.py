@@ -117,7 +117,8 @@ class Fitting:
     def improve(
         self, evaluator: Evaluator, store: Store, final_budget: float, rng: np.random.Generator
     ) -> None:
-        learner, target = store.learner, store.target(evaluator)
+        learner = store.learner
+        target = store.target(evaluator)
         assert learner is not None
         least = 2 * PATHS[0] * learner.ladder.usual_cost / CROSSING_SHARE
         batch = int(min(max(self.batch, least), target.space.remaining))

@@ -29,7 +29,9 @@ METHOD = 1  # raised whenever the cache changes its meaning but not its fields
 EXPLORING = "explore"
 FIRST_GOAL = 1000  # draws a chain
 # With no max_evals, a run ends when its errors are below these.
-WANTED_ESS, WANTED_WEIGHT_ERROR, WANTED_EVIDENCE_ERROR = 1000, 0.015, 0.03
+WANTED_ESS = 1000
+WANTED_WEIGHT_ERROR = 0.015
+WANTED_EVIDENCE_ERROR = 0.03
 UNLUCKY_SHARE = 0.02  # of the parameters: among hundreds, the least of rough ESSs is noise
 NAMING_COST = 0.1  # of all that went before, at most, to tell the modes apart
 REOPENING = 2  # times the old budget, with which a checkpoint that warned gets more rounds
@@ -82,7 +84,8 @@ class AutoJob(Job[AutoState]):
     @property
     def evals_per_draw(self) -> int:
         """At least. With a gradient, draws are so cheap that max_evals could fill the memory."""
-        options, evaluator = self.options, self.evaluator
+        options = self.options
+        evaluator = self.evaluator
         values = (options.max_evals or 0) * evaluator.dim * evaluator.has_gradient
         return 1 if options.draws else max(1, -(-values // (KEPT_VALUES * options.thin)))
 
@@ -100,13 +103,15 @@ class AutoJob(Job[AutoState]):
             self.cache = records.from_plain(Cache, state.cache)
             self.evaluator.prior_floor = self.cache.prior_floor
         else:
-            state.foreign, state.phase = state.locations is not None, EXPLORING
+            state.foreign = state.locations is not None
+            state.phase = EXPLORING
         self.state = replace(state, cache=None)
 
     def resumed(self, report: Report) -> None:
         state = self.state
         passed = self.warm and report.stopped is None and not report.warnings
-        self._passed, state.keeps_draws = passed, state.keeps_draws or state.foreign
+        self._passed = passed
+        state.keeps_draws = state.keeps_draws or state.foreign
         if state.foreign and report.warnings and not state.old_warnings:
             state.old_warnings = [INHERITED.format(warning=report.warnings[0])]
 
@@ -115,10 +120,13 @@ class AutoJob(Job[AutoState]):
         return self.state.foreign
 
     def adopted(self, columns: State) -> State | None:
-        state, partition = self.state, self.cache.partition if self.cache else None
+        state = self.state
+        partition = self.cache.partition if self.cache else None
         if not state.foreign or partition is None or state.locations is None:
             return None
-        old, state.locations, state.foreign = state.locations, partition.locations, False
+        old = state.locations
+        state.locations = partition.locations
+        state.foreign = False
         return answer.relabelled(self.evaluator, columns, old, partition)
 
     def witnesses(self) -> list[States]:
@@ -127,9 +135,11 @@ class AutoJob(Job[AutoState]):
         return super().witnesses() + ([current.states] if current else [])
 
     def warm_up(self, sweeps: int, journalled: Journalled) -> None:
-        state, evaluator = self.state, self.evaluator
+        state = self.state
+        evaluator = self.evaluator
         if state.phase == START:
-            state.starts, state.phase = finite_starts(evaluator, self.starts, self.rng), EXPLORING
+            state.starts = finite_starts(evaluator, self.starts, self.rng)
+            state.phase = EXPLORING
             return
         with journalled():
             cache = self.cache = self.cache or Cache(self._first_round())
@@ -138,7 +148,9 @@ class AutoJob(Job[AutoState]):
         cache.prior_floor = evaluator.prior_floor
 
     def _first_round(self) -> Rounds:
-        state, evaluator, options = self.state, self.evaluator, self.options
+        state = self.state
+        evaluator = self.evaluator
+        options = self.options
         assert state.starts is not None
         starts = state.starts
         if state.known is not None:
@@ -158,7 +170,8 @@ class AutoJob(Job[AutoState]):
         return rounds
 
     def _finish(self, cache: Cache) -> None:
-        rounds, evaluator = cache.rounds, self.evaluator
+        rounds = cache.rounds
+        evaluator = self.evaluator
         cache.warnings = [doubt.warning for doubt in rounds.doubts(evaluator) if doubt.warning][:1]
         answer.check_precision(evaluator, rounds)
         if rounds.drawing is not None:
@@ -168,12 +181,16 @@ class AutoJob(Job[AutoState]):
             cache.warnings += checks.of_listing(rounds.store, len(cache.partition))
             self.state.n_modes = len(cache.partition)
         paid_for = rounds.drawing.made // self.options.thin if rounds.drawing else 0
-        cache.goal, cache.spoilt, self.state.phase = max(FIRST_GOAL, paid_for), False, DRAWING
+        cache.goal = max(FIRST_GOAL, paid_for)
+        cache.spoilt = False
+        self.state.phase = DRAWING
 
     def draw(self, sweeps: int, most: int, journalled: Journalled) -> State:
-        cache, evaluator = self.cache, self.evaluator
+        cache = self.cache
+        evaluator = self.evaluator
         assert cache is not None
-        rounds, drawing = cache.rounds, cache.rounds.drawing
+        rounds = cache.rounds
+        drawing = cache.rounds.drawing
         if drawing and not drawing.ahead:
             capped = self.options.max_evals is None and self.options.draws is None
             allowed = rounds.budget.left(evaluator) if capped else evaluator.remaining
@@ -188,7 +205,8 @@ class AutoJob(Job[AutoState]):
     def _spoilt(self, rounds: Rounds) -> bool:
         """The chain is checked again each time that it has doubled."""
         assert rounds.drawing is not None
-        chain, evaluator = rounds.drawing.chain, self.evaluator
+        chain = rounds.drawing.chain
+        evaluator = self.evaluator
         if self.state.keeps_draws or chain.cycles & (chain.cycles - 1):
             return False
         doubts = [doubt for doubt in checks.of_chain(chain, False) if doubt.warning]
@@ -215,7 +233,8 @@ class AutoJob(Job[AutoState]):
         cache = self.cache
         if cache is None or cache.rounds.drawing is None:
             return kept
-        rounds, drawing = cache.rounds, cache.rounds.drawing
+        rounds = cache.rounds
+        drawing = cache.rounds.drawing
         cost = drawing.draw_cost * self.options.thin
         cycle = drawing.strides * drawing.chain.draws_a_jump / self.options.thin
         affordable = int(max(rounds.budget.left(self.evaluator) / cost - 1.5 * cycle, 0))
@@ -226,23 +245,23 @@ class AutoJob(Job[AutoState]):
         return cache.goal
 
     def reopen(self, result: Callable[[], Result]) -> bool:
-        cache, limit = self.cache, self.options.max_evals or 0
+        cache = self.cache
+        limit = self.options.max_evals or 0
         if cache is None or not self.warm or self.state.keeps_draws:
             return False
         rounds = cache.rounds
         if raised := limit >= REOPENING * rounds.budget.total and self._warned(result()):
             rounds.budget.total = limit
         elif not cache.spoilt:
-            self.state.keeps_draws, self._passed = (
-                self._passed and not self._warned(result()),
-                False,
-            )
+            self.state.keeps_draws = self._passed and not self._warned(result())
+            self._passed = False
             return False
         cache.spoilt = False
         doubts = [checks.Doubt(Kind.MEND)] * raised
         if not rounds.begin_next(self.evaluator, doubts):
             return False
-        self.state.phase, self.state.locations = EXPLORING, None
+        self.state.phase = EXPLORING
+        self.state.locations = None
         return True
 
     def _warned(self, result: Result) -> bool:
@@ -264,7 +283,8 @@ class AutoJob(Job[AutoState]):
         if self._interim is None or self._interim[0] is not rounds.drawing:
             with self.evaluator.allowing(0), np.errstate(all="ignore"):
                 found = answer.modes(self.evaluator, rounds, np.random.default_rng(0))
-            self._interim, self.state.n_modes = (rounds.drawing, found), len(found)
+            self._interim = (rounds.drawing, found)
+            self.state.n_modes = len(found)
         return self._interim[1]
 
     def interim_draws(self) -> list[State]:
@@ -278,7 +298,8 @@ class AutoJob(Job[AutoState]):
         cache = self.cache
         if cache is None:
             return Report()
-        rounds, partition = cache.rounds, cache.partition
+        rounds = cache.rounds
+        partition = cache.partition
         if not self.warm:
             interim = rounds.drawing and rounds.drawing.ahead
             partition = self._interim_modes(rounds) if interim else None

@@ -21,7 +21,8 @@ INTERIM_SHARE, INTERIM_POINTS = 0.15, 1400  # for the draws of a round that is n
 TRIAL_DRAWS, TRIAL_JUMPS = 4000, 1500  # in all chains, and accepted: what a round is checked on
 LEAST_CYCLES = 8  # of the last round's chain, as walkers need time to follow a tail
 # Of what is spare: more climbs than this wait for a survey; or for a poor fit to be improved.
-CROWDING, STARVING = 0.04, 0.15
+CROWDING = 0.04
+STARVING = 0.15
 PATIENCE = 4  # batches after a population, for which a ladder waits even in many dimensions
 FITS_SHARE = 0.3  # of a survey's size, which its explorers must leave to be spared for its fits
 MENDING_SHARE = 0.3  # of the total, after which more draws do more for a slight doubt than a fit
@@ -60,7 +61,8 @@ class Rounds:
         return True
 
     def explore(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
-        explorer, this = list(EXPLORERS.values())[self.explored], self.rounds[-1]
+        explorer = list(EXPLORERS.values())[self.explored]
+        this = self.rounds[-1]
         spare = self.spare(evaluator) - FITS_SHARE * this.size * (this.kind == Kind.SURVEY)
         allowed = min(explorer.shares[this.kind] * this.size, spare)
         if explorer.shares[this.kind] and (allowed >= 1 or self.store.peaks is None):
@@ -87,7 +89,8 @@ class Rounds:
         """Make a cycle of this round's chain. A round that is not the last makes only one."""
         self.last = self.last or self.next_round(evaluator, self.doubts(evaluator)) is None
         interim = not self.last
-        allowed, drawing = self.budget.left(evaluator) * (1 - NAMING_SHARE), self.drawing
+        allowed = self.budget.left(evaluator) * (1 - NAMING_SHARE)
+        drawing = self.drawing
         if interim:
             most = min(INTERIM_SHARE * self.rounds[-1].size, INTERIM_POINTS * self.store.cost)
             allowed = min(allowed, most)
@@ -126,10 +129,14 @@ class Rounds:
     def begin(self, following: Round) -> None:
         self.rounds = [*self.rounds, following]
         self.fitting = self.fitting.begun_again(following.first_batch / self.store.cost)
-        self.explored, self.tempering, self.drawn, self.last = 0, False, False, False
+        self.explored = 0
+        self.tempering = False
+        self.drawn = False
+        self.last = False
 
     def wants_better_fit(self, evaluator: Evaluator) -> bool:
-        fitting, cost = self.fitting, self.store.cost
+        fitting = self.fitting
+        cost = self.store.cost
         if self.store.learner is None or self.spare(evaluator) / cost < max(fitting.batch / 3, 16):
             return False
         if fitting.tried and self.next_round(evaluator, self.search_doubts(evaluator)):

@@ -41,7 +41,8 @@ class Atlas:
     @cached_property
     def rivals(self) -> Mask:
         """Whether the second chart is felt among the draws of the first."""
-        size, rng = len(self.charts), np.random.default_rng(0)
+        size = len(self.charts)
+        rng = np.random.default_rng(0)
         points = np.concatenate([chart.draw(RIVAL_DRAWS, rng) for chart in self.charts])
         terms = np.array([chart.log_density(points) for chart in self.charts]).T
         terms = terms + np.log(self.shares)
@@ -95,21 +96,26 @@ class AtlasFrames:
 
     @cached_property
     def by_chart(self) -> list[tuple[int, Chart, Indices]]:
-        charts, owners = self.atlas.charts, self.components
+        charts = self.atlas.charts
+        owners = self.components
         return [(k, charts[k], np.flatnonzero(owners == k)) for k in np.unique(owners)]
 
     def _rivals(self, images: Array, own: Array) -> tuple[Array, Array, Array]:
         """The log of all charts, the share of each point's own, and the others' mean score."""
-        atlas, located = self.atlas, []
-        total, near = own.copy(), atlas.rivals[self.components]
+        atlas = self.atlas
+        located = []
+        total = own.copy()
+        near = atlas.rivals[self.components]
         for k in np.flatnonzero(near.any(axis=0)):
-            chart, rows = atlas.charts[k], np.flatnonzero(near[:, k])
+            chart = atlas.charts[k]
+            rows = np.flatnonzero(near[:, k])
             z, log_volume, push = chart.backward(images[rows])
             log_density, score = chart.standard_density(z)
             terms = np.fmax(log_density - log_volume + np.log(atlas.shares[k]), -1e300)
             total[rows] = np.logaddexp(total[rows], terms)
             located.append((rows, push, score, terms))
-        others, scores = np.zeros(len(images)), np.zeros(images.shape)
+        others = np.zeros(len(images))
+        scores = np.zeros(images.shape)
         for rows, push, score, terms in located:
             shares = np.exp(terms - total[rows])
             if (felt := shares > FELT).any():
@@ -119,16 +125,21 @@ class AtlasFrames:
 
     def place(self, z: Array) -> tuple[Array, Callable[[Array], Steering]]:
         """The steering leaves out the other copies, which can only cost efficiency."""
-        atlas, group, placed = self.atlas, self.atlas.group, []
-        images, own = np.empty(z.shape), np.empty(len(z))
+        atlas = self.atlas
+        group = self.atlas.group
+        placed = []
+        images = np.empty(z.shape)
+        own = np.empty(len(z))
         rough = any(chart.smooth for _, chart, _ in self.by_chart)
-        excess, drift = np.zeros(len(z)), np.zeros(z.shape) if rough else None
+        excess = np.zeros(len(z))
+        drift = np.zeros(z.shape) if rough else None
         for k, chart, rows in self.by_chart:
             spread = z[rows] * self.spreads[rows, None]
             images[rows], log_volume, pull = (chart.smooth or chart).forward(spread)
             if chart.smooth and drift is not None:
                 log_density, score = chart.density_and_score(images[rows])
-                log_density, score = log_density + log_volume, pull(score)
+                log_density = log_density + log_volume
+                score = pull(score)
                 excess[rows] = log_density + 0.5 * squares(spread)
                 drift[rows] = np.nan_to_num(score + spread, posinf=0, neginf=0)
             else:
@@ -141,7 +152,9 @@ class AtlasFrames:
         def steering(gradients: Array) -> Steering:
             if len(group) > 1:
                 gradients = group.turned(self.elements, gradients)
-            log_q, force, shares = own, np.empty(z.shape), np.ones(len(z))
+            log_q = own
+            force = np.empty(z.shape)
+            shares = np.ones(len(z))
             if len(atlas.charts) > 1 and atlas.rivals.any():
                 log_q, shares, others = self._rivals(images, own)
                 gradients = gradients - others

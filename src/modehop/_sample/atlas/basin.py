@@ -60,10 +60,12 @@ class Basin:
 
     def refit(self, points: Array, gradients: Array) -> None:
         """From draws and gradients as (walker, draw, dim). The old chart stays if it is better."""
-        judging, dim = points[:JUDGES].reshape(-1, points.shape[2]), points.shape[2]
+        judging = points[:JUDGES].reshape(-1, points.shape[2])
+        dim = points.shape[2]
         taught = points[JUDGES:].reshape(-1, dim), gradients[JUDGES:].reshape(-1, dim)
         charts = [self.chart, fitting.to_draws(self.chart, *taught, judging)]
         fits = np.array([chart.log_density(judging).mean() for chart in charts])
-        self.chart, self.gain = charts[fits.argmax()], float(fits.max() - fits[0])
+        self.chart = charts[fits.argmax()]
+        self.gain = float(fits.max() - fits[0])
         if self.gain > 1 + dim / 10:  # the old step was that of a far poorer chart
             self.step = max(self.step, min(2 * self.step, FIRST_STEP))

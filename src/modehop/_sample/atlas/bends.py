@@ -24,7 +24,8 @@ def _hyperbola(free: Array) -> tuple[Array, Array, Array, Array, Array]:
 def _misfit(free: Array, u: Array, scores: Array) -> Array:
     """The score of ``z``, less a standard normal's."""
     shift, scale, skew, knee, width = _hyperbola(free)
-    level, room = (u - shift) / scale - knee, 1 - skew**2
+    level = (u - shift) / scale - knee
+    room = 1 - skew**2
     offset = (level - skew * np.sqrt(level**2 + width**2 * room)) / room
     radius = np.sqrt(width**2 + offset * offset)
     rise = radius + skew * offset
@@ -39,8 +40,11 @@ def fitted(u: Array, scores: Array) -> Splines | None:
     if not skewed.any():
         return None
     rows = slice(None, None, -(-len(u) // MOST_DRAWS))
-    u, scores, nudge = u[rows, skewed], scores[rows, skewed], 1e-5
-    free, damping = np.zeros((5, u.shape[1])), np.full(u.shape[1], 1e-2 * len(u))
+    u = u[rows, skewed]
+    scores = scores[rows, skewed]
+    nudge = 1e-5
+    free = np.zeros((5, u.shape[1]))
+    damping = np.full(u.shape[1], 1e-2 * len(u))
     misfit = _misfit(free, u, scores)
     for _ in range(ITERATIONS):
         nudged = [_misfit(free + nudge * unit[:, None], u, scores).T for unit in np.eye(5)]
@@ -49,12 +53,11 @@ def fitted(u: Array, scores: Array) -> Splines | None:
         tried = free - np.linalg.solve(normal, jacobian @ misfit.T[..., None])[..., 0].T
         trial = _misfit(tried, u, scores)
         better = (trial**2).sum(axis=0) < (misfit**2).sum(axis=0)
-        free, misfit = np.where(better, tried, free), np.where(better, trial, misfit)
+        free = np.where(better, tried, free)
+        misfit = np.where(better, trial, misfit)
         damping *= np.where(better, 0.4, 10)
     shift, scale, skew, knee, width = _hyperbola(free[..., None])
     radius = np.hypot(width, KNOTS - knee)
-    places, slopes = (
-        shift + scale * (KNOTS + skew * radius),
-        scale * (1 + skew * (KNOTS - knee) / radius),
-    )
+    places = shift + scale * (KNOTS + skew * radius)
+    slopes = scale * (1 + skew * (KNOTS - knee) / radius)
     return Splines(np.flatnonzero(skewed), np.stack([KNOTS + 0 * places, places, slopes], axis=1))

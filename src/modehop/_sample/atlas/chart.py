@@ -19,7 +19,8 @@ DEFENSIVE_SHARE, DEFENSIVE_DOF = 0.03, 2.0  # of a copy with heavy tails, which 
 
 
 def _chained(steps: Iterable[Callable[[Array], Mapped]], rows: Array) -> Mapped:
-    log_volume, ways = np.zeros(len(rows)), []
+    log_volume = np.zeros(len(rows))
+    ways = []
     for step in steps:
         rows, gain, way = step(rows)
         log_volume += gain
@@ -62,14 +63,16 @@ class Chart:
 
     def log_tails(self, z: Array) -> Array:
         """The log density of ``z`` under each of `tails`, as (tail, point)."""
-        (dof, shares), dim = self.tails, z.shape[1]
+        (dof, shares) = self.tails
+        dim = z.shape[1]
         heights = np.log(shares) + [log_peak(self.dof, dim), log_peak(DEFENSIVE_DOF, dim)]
         falls = 0.5 * (dof + dim) * np.log1p(squares(z)[:, None] / dof)
         return np.asarray((heights - falls).T)
 
     def standard_density(self, z: Array) -> tuple[Array, Array]:
         """The log density of ``z``, and its score."""
-        terms, dof = self.log_tails(z), self.tails[0][:, None]
+        terms = self.log_tails(z)
+        dof = self.tails[0][:, None]
         total = np.logaddexp(*terms)
         precisions = np.exp(terms - total) * (dof + z.shape[1]) / (dof + squares(z))
         return total, -precisions.sum(axis=0)[:, None] * z

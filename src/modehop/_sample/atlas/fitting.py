@@ -34,7 +34,8 @@ def _strongest(axes: Array, lengths: Array, least: Array | float) -> tuple[Array
 
 def to_gaussian(centre: Array, factor: Array, lower: Array, upper: Array, period: Array) -> Chart:
     """About the Gaussian of this Cholesky factor, but within the bounds."""
-    walls, widths = WallMap.around(centre, lower, upper, period), row_norms(factor)
+    walls = WallMap.around(centre, lower, upper, period)
+    widths = row_norms(factor)
     margins = np.minimum(widths, (walls.upper - walls.lower) / 3)
     y = walls.invert(np.clip(centre, walls.lower + margins, walls.upper - margins)[None])
     scales = widths / abs(walls(y)[1][0])
@@ -75,13 +76,18 @@ def _stretches(y: Array, scores: Array) -> list[Stretch]:
     The first has no noise where the density is Gaussian, but is too narrow where it is rough. One
     half of the draws picks the axes and the other measures them, so that noise gets none.
     """
-    mean, half, found = y.mean(axis=0), len(y) // 2, []
+    mean = y.mean(axis=0)
+    half = len(y) // 2
+    found = []
     for widths in (_widths, lambda offsets, _: offsets.std(axis=0)):
-        scales, offsets = widths(y, scores), y - mean
+        scales = widths(y, scores)
+        offsets = y - mean
         scales = np.where(np.isfinite(np.log(scales)), scales, offsets.std(axis=0) + 1e-300)
-        offsets, pulled = offsets / scales, scores * scales
+        offsets = offsets / scales
+        pulled = scores * scales
         axes = _principal_axes(offsets[:half], pulled[:half])
-        along, pull = offsets[half:] @ axes, pulled[half:] @ axes
+        along = offsets[half:] @ axes
+        pull = pulled[half:] @ axes
         lengths = np.nan_to_num(widths(along, pull), nan=1, posinf=1).clip(RIDGE)
         misfit = (along / lengths + pull * lengths).std(axis=0) if widths is _widths else 2
         noise = 0.5 * SIGNIFICANT * np.minimum(misfit, 2) / np.sqrt(half)
@@ -94,9 +100,12 @@ def _stretches(y: Array, scores: Array) -> list[Stretch]:
 
 def _with_tails(chart: Chart, z: Array) -> Chart:
     """The likeliest degrees of freedom. Only an unbent chart can also be given a new size."""
-    distances, dim, best = squares(z), z.shape[1], (-np.inf, chart)
+    distances = squares(z)
+    dim = z.shape[1]
+    best = (-np.inf, chart)
     for dof in DOF_GRID:
-        size, finite = 1.0, min(dof, 1e9)
+        size = 1.0
+        finite = min(dof, 1e9)
         for _ in range(8 * (dof < np.inf and chart.bends is None)):
             precisions = 1 / (finite + distances / size)
             size = precisions @ distances / precisions.sum() / dim
@@ -137,8 +146,11 @@ def to_draws(old: Chart, points: Array, gradients: Array, judging: Array) -> Cha
         )
 
     def with_funnel(stage: _Stage, drivers: list[int]) -> _Stage:
-        y, scores, features = plain.y, plain.scores, funnel_fit.features_of(plain.y, drivers)
-        stages, found = [stage], funnel_fit.basis_for(features, y, scores, plain.charts[0].stretch)
+        y = plain.y
+        scores = plain.scores
+        features = funnel_fit.features_of(plain.y, drivers)
+        stages = [stage]
+        found = funnel_fit.basis_for(features, y, scores, plain.charts[0].stretch)
         for basis in (None, *filter(None, [found])):
             turned = undone(basis, y, scores) if basis else (y, scores)
             funnel = funnel_fit.fitted(features, *turned)

@@ -31,8 +31,10 @@ class Features:
         return (rows[:, self.drivers] - self.origin) / self.units
 
     def __call__(self, rows: Array) -> Array:
-        t, (first, second) = self._standard(rows), self._pairs
-        curves, tame = np.hypot(1, t[:, :, None] - KNEES), t / (1 + t * t / 4) ** 0.25
+        t = self._standard(rows)
+        (first, second) = self._pairs
+        curves = np.hypot(1, t[:, :, None] - KNEES)
+        tame = t / (1 + t * t / 4) ** 0.25
         columns = (
             t,
             curves.reshape(len(t), t.shape[1] * len(KNEES)),
@@ -42,8 +44,11 @@ class Features:
 
     def pull(self, rows: Array, by_features: Array) -> Array:
         """Gradients by the features, as gradients by the drivers."""
-        t, (first, second) = self._standard(rows), self._pairs
-        (n, k), gaps, room = t.shape, t[:, :, None] - KNEES, 1 + t * t / 4
+        t = self._standard(rows)
+        (first, second) = self._pairs
+        (n, k) = t.shape
+        gaps = t[:, :, None] - KNEES
+        room = 1 + t * t / 4
         _, by_lines, by_curves, by_pairs = np.split(
             by_features, [1, 1 + k, 1 + k + k * len(KNEES)], 1
         )

@@ -34,7 +34,8 @@ def _log_widths(sizes: Array) -> Array:
 
 def _explained(inputs: Array, outputs: Array) -> Array:
     """The variance that each input explains of all the other coordinates' outputs, beyond noise."""
-    n, inputs = len(inputs), inputs / np.sqrt(squares(inputs.T) + 1)
+    n = len(inputs)
+    inputs = inputs / np.sqrt(squares(inputs.T) + 1)
     gains = (inputs.T @ outputs) ** 2 - SIGNIFICANT**2 * ((inputs**2).T @ outputs**2)
     np.fill_diagonal(gains, 0)
     return np.asarray(np.maximum(gains, 0).sum(axis=1) / n)
@@ -42,7 +43,8 @@ def _explained(inputs: Array, outputs: Array) -> Array:
 
 def _chosen(tests: list[tuple[Array, Array]], drivers: list[int]) -> list[int]:
     """More drivers, each the best at what those before it leave of these inputs and outputs."""
-    drivers, done = [*drivers], 0
+    drivers = [*drivers]
+    done = 0
     for _ in range(min(MOST_DRIVERS, tests[0][0].shape[1] - 1 - len(drivers))):
         for k in drivers[done:]:
             units = [inputs[:, k] / (np.linalg.norm(inputs[:, k]) + 1e-300) for inputs, _ in tests]
@@ -50,7 +52,8 @@ def _chosen(tests: list[tuple[Array, Array]], drivers: list[int]) -> list[int]:
                 (inputs - np.outer(unit, unit @ inputs), outputs - np.outer(unit, unit @ outputs))
                 for unit, (inputs, outputs) in zip(units, tests, strict=True)
             ]
-        gains, done = np.sum([_explained(*test) for test in tests], axis=0), len(drivers)
+        gains = np.sum([_explained(*test) for test in tests], axis=0)
+        done = len(drivers)
         if not gains.max() > LEAST_GAIN:
             break
         drivers.append(int(gains.argmax()))
@@ -65,7 +68,8 @@ def strong_drivers(y: Array, scores: Array) -> list[int]:
 
 def with_weak_drivers(y: Array, z: Array, scores: Array, drivers: list[int]) -> list[int]:
     """Adds those that predict where some coordinates ``z`` fail to be standard normal."""
-    lines, misses = _standard(y), np.tanh((z + scores) / FURTHEST) * FURTHEST
+    lines = _standard(y)
+    misses = np.tanh((z + scores) / FURTHEST) * FURTHEST
     spreads = misses * z.clip(-FURTHEST, FURTHEST) / 2
     tests = (lines, spreads - spreads.mean(axis=0)), (_standard(np.hypot(1, lines)), misses)
     return _chosen([*tests], drivers)
@@ -81,7 +85,9 @@ class _Regression:
 
     def __call__(self, wanted: Array) -> Array:
         """The two halves of ``wanted`` must be independent."""
-        design, half, mean = self._design, len(wanted) // 2, wanted.mean(axis=0)
+        design = self._design
+        half = len(wanted) // 2
+        mean = wanted.mean(axis=0)
         found = design @ (wanted - mean)
         errors = wanted - mean - design.T @ found
         noise = design**2 @ errors**2 + 1e-300
@@ -98,7 +104,8 @@ class _Regression:
 
 def _rough_log_scales(lines: Array, scores: Array) -> Array:
     """Linear in the drivers. It needs no centre, and holds across many decades."""
-    sizes, slopes = _sizes(scores), np.linalg.pinv(lines)
+    sizes = _sizes(scores)
+    slopes = np.linalg.pinv(lines)
     found = slopes @ _log_widths(sizes)
     # The floor flattens the slopes, less so once they are divided out.
     return np.asarray(found + slopes @ _log_widths(sizes * np.exp(lines @ found)))
@@ -112,19 +119,24 @@ def features_of(y: Array, drivers: list[int]) -> Features:
 
 def fitted(features: Features, y: Array, scores: Array) -> Funnel:
     """The likeliest centres and scales, with scores as control variates by Stein's identity."""
-    table, others = features(y), np.ones(y.shape[1], bool)
-    lines, others[features.drivers] = slice(1, 1 + len(features.drivers)), False
+    table = features(y)
+    others = np.ones(y.shape[1], bool)
+    lines = slice(1, 1 + len(features.drivers))
+    others[features.drivers] = False
     log_scales = np.zeros((table.shape[1], y.shape[1]))
     log_scales[lines] = _rough_log_scales(table[:, lines], scores)
-    apex, units = y.mean(axis=0), y.std(axis=0) + 1e-300
+    apex = y.mean(axis=0)
+    units = y.std(axis=0) + 1e-300
     log_scales[0] = np.log(units)
-    regress, plain = _Regression(table), np.linalg.qr(table[:, : lines.stop])[0]
+    regress = _Regression(table)
+    plain = np.linalg.qr(table[:, : lines.stop])[0]
     for step in range(NEWTON_STEPS + 1):
         scales = np.exp(np.clip(table @ log_scales, -300, 300))
         pulled = scores * scales
         stiffness = np.mean(pulled**2, axis=0) + 1e-300
         # Divided by its scale, a coordinate is a line plus the apex over that scale.
-        inverses, centres = units / scales, (y - apex) / scales + pulled / stiffness
+        inverses = units / scales
+        centres = (y - apex) / scales + pulled / stiffness
         inverses -= plain @ (plain.T @ inverses)
         apex += units * (inverses * centres).sum(axis=0) / (squares(inverses.T) + 1)
         u = (y - apex) / scales
@@ -144,14 +156,16 @@ def basis_for(features: Features, y: Array, scores: Array, stretch: Stretch) -> 
     Given the drivers, a Gaussian's score is linear, and its precision about ``A + gain * B``. The
     generalised eigenvectors of the two make both diagonal.
     """
-    table, (n, dim) = features(y), y.shape
+    table = features(y)
+    (n, dim) = y.shape
     others = np.setdiff1d(np.arange(dim), features.drivers)
     if n < DRAWS_A_TERM * 2 * (len(others) + table.shape[1]) or len(others) < 2:
         return None
     whitener = stretch.forward(np.zeros((dim, dim)))[2](np.eye(dim))[others]
     root = linalg.qr(whitener.T, mode="economic")[1]
     offsets = y[:, others] - table @ np.linalg.lstsq(table, y[:, others], rcond=1e-3)[0]
-    z, pulled = linalg.solve_triangular(root, offsets.T, trans="T").T, scores[:, others] @ root.T
+    z = linalg.solve_triangular(root, offsets.T, trans="T").T
+    pulled = scores[:, others] @ root.T
     lines = table[:, 1 : 1 + len(features.drivers)]
     logs = lines @ _rough_log_scales(lines, scores[:, others])
     leading = np.linalg.eigh(logs.T @ logs)[1][:, -1]

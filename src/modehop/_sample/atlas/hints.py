@@ -28,15 +28,21 @@ class Hint:
 
 def hints_from(found: Learner) -> list[Hint]:
     """One for each component, unless there are walkers and it has none of them."""
-    fit, walkers = found.fit, found.walkers
+    fit = found.fit
+    walkers = found.walkers
     plain = Transport.identity(fit.transport.unfolding.walls, fit.mixture.period)
-    mixture, hints = plain.carried(fit.mixture, fit.transport), []
-    points, heights, cells = mixture.centres, mixture.heights, np.arange(len(mixture))
+    mixture = plain.carried(fit.mixture, fit.transport)
+    hints = []
+    points = mixture.centres
+    heights = mixture.heights
+    cells = np.arange(len(mixture))
     if walkers is not None:
-        (points, cells), heights = fit.folded(walkers.points), walkers.totals
+        (points, cells) = fit.folded(walkers.points)
+        heights = walkers.totals
     masses = np.column_stack([mixture.log_weights, mixture.log_weights - mixture.log_weights.max()])
     for k in np.unique(cells):
-        shape, rows = (mixture.centres[k], mixture.factors[k]), cells == k
+        shape = (mixture.centres[k], mixture.factors[k])
+        rows = cells == k
         hints.append(Hint(*shape, points[rows], heights[rows], *masses[k].tolist()))
     return hints
 

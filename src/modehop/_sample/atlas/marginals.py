@@ -30,7 +30,8 @@ def _mixtures(values: Array) -> tuple[Array, Array, Array]:
         terms = np.exp(np.maximum(terms - terms.max(axis=0), -50))
         terms /= terms.sum(axis=0)
         counts = terms.sum(axis=2, keepdims=True)
-        shares, centres = counts / QUANTILES, (terms * values).sum(axis=2, keepdims=True) / counts
+        shares = counts / QUANTILES
+        centres = (terms * values).sum(axis=2, keepdims=True) / counts
         scatter = (terms * (values - centres) ** 2).sum(axis=2, keepdims=True)
         # A component of a few values takes about the usual width.
         usual = np.exp((shares * np.log(widths)).sum(axis=0))
@@ -40,7 +41,8 @@ def _mixtures(values: Array) -> tuple[Array, Array, Array]:
 
 def fitted(y: Array) -> Splines | None:
     levels = (np.arange(QUANTILES) + 0.5) / QUANTILES
-    mean, units = y.mean(axis=0)[:, None], y.std(axis=0)[:, None] + 1e-300
+    mean = y.mean(axis=0)[:, None]
+    units = y.std(axis=0)[:, None] + 1e-300
     values = (np.sort(y.T)[:, (levels * len(y)).astype(int)] - mean) / units
     departures = ((values - special.ndtri(levels)) ** 2).mean(axis=1)
     axes = np.flatnonzero((departures > LEAST_DEPARTURE + 10 / len(y)) & (values.std(axis=1) > 0.1))
@@ -51,7 +53,8 @@ def fitted(y: Array) -> Splines | None:
     kept = heights.mean(axis=1) + 0.5 > LEAST_GAIN + 6 * COMPONENTS / len(y)
     if not kept.any():
         return None
-    axes, wide = axes[kept], np.ones((1, kept.sum(), 1))
+    axes = axes[kept]
+    wide = np.ones((1, kept.sum(), 1))
     shares = np.concatenate([(1 - DEFENSIVE_SHARE) * shares[:, kept], DEFENSIVE_SHARE * wide])
     centres = np.concatenate([centres[:, kept], 0 * wide])
     widths = np.concatenate([widths[:, kept], DEFENSIVE_WIDTH * wide])

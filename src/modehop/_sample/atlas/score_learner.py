@@ -177,7 +177,8 @@ class ScoreLearner:
         trace = [moved for step, moved in walk if (count - step) % every == 0]
         trace = trace[len(trace) // 8 :]
         for place, k in enumerate(active):
-            basin, rows = self.basins[k], place * WALKERS + np.arange(WALKERS)
+            basin = self.basins[k]
+            rows = place * WALKERS + np.arange(WALKERS)
             points = np.stack([moved.states.points[rows] for moved in trace], axis=1)
             gradients = np.stack([moved.gradients[rows] for moved in trace], axis=1)
             basin.step, basin.windows = float(move.steps[k]), basin.windows + 1
@@ -194,7 +195,8 @@ class ScoreLearner:
         judges = np.concatenate([basin.walkers.states.points[:JUDGES] for basin in self.basins])
         atlas = Atlas([basin.chart for basin in self.basins], np.ones(self.size), self.group)
         fits = atlas.log_terms(judges).max(axis=1).reshape(self.size, self.size, JUDGES)
-        fits, kept = np.sort(fits - fits.diagonal().T, axis=2)[..., 1], np.ones(self.size, bool)
+        fits = np.sort(fits - fits.diagonal().T, axis=2)[..., 1]
+        kept = np.ones(self.size, bool)
         for k in np.argsort(masses := self.masses, kind="stable"):
             # What a light chart adds to its neighbours, the ladder can reach from them.
             minor = masses[k] < HEAVY and not self.basins[k].learning
@@ -206,9 +208,11 @@ class ScoreLearner:
         self, evaluator: Evaluator, budget: float, most_levels: int, rng: np.random.Generator
     ) -> Pilot | None:
         """Measure each chart's mass from both ends of the ladder, and drop the light ones."""
-        size, ladder = len(self.basins), self.ladder
+        size = len(self.basins)
+        ladder = self.ladder
         path, walkers, _ = self._on_path(evaluator, np.arange(size), rng)
-        atlas, levels = self.reference(rng), [ladder.levels_at(k) for k in ladder.strides]
+        atlas = self.reference(rng)
+        levels = [ladder.levels_at(k) for k in ladder.strides]
         costs = sum(levels) + size * (ladder.cost - ladder.levels)
         each = int(np.clip(budget / costs, PATHS[0], PATHS[1] * (1 if ladder.levels else 4)))
         each = min(each, evaluator.remaining // costs)
@@ -235,8 +239,10 @@ class ScoreLearner:
             np.array([*map(acceptance, *sides)]) for sides in ((forward, backward), (direct, own))
         )
         for basin, mass, rate in zip(self.basins, masses, direct_rates, strict=True):
-            basin.log_mass, basin.direct_rate = float(mass), float(rate)
-        shares, cost = self.masses, ladder.usual_cost
+            basin.log_mass = float(mass)
+            basin.direct_rate = float(rate)
+        shares = self.masses
+        cost = ladder.usual_cost
         gaining = shares @ [basin.gain for basin in self.basins] > GAINING
         self.log_evidence = log_sum(masses)
         error = float(np.linalg.norm(shares * np.minimum(errors, 3)))

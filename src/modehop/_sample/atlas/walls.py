@@ -41,30 +41,39 @@ class WallMap:
     @cached_property
     def _kinds(self) -> tuple[Indices, Indices, Array]:
         """Which coordinates have two ends, which have one, and which way those open."""
-        below, above = np.isfinite(self.lower), np.isfinite(self.upper)
+        below = np.isfinite(self.lower)
+        above = np.isfinite(self.upper)
         single = np.flatnonzero(below ^ above)
         return np.flatnonzero(below & above), single, np.where(below, 1.0, -1.0)[single]
 
     def __call__(self, y: Array) -> tuple[Array, Array, Array, Array]:
         """The points, dx/dy, the log Jacobian of each row, and the gradient of that."""
         both, single, sign = self._kinds
-        x, slope, tilt = y.copy(), np.ones_like(y), np.zeros_like(y)
-        lower, upper, inner = self.lower[both], self.upper[both], y[:, both]
+        x = y.copy()
+        slope = np.ones_like(y)
+        tilt = np.zeros_like(y)
+        lower = self.lower[both]
+        upper = self.upper[both]
+        inner = y[:, both]
         gap = (upper - lower) * special.ndtr(-abs(inner))  # from the nearer end, to keep digits
         x[:, both] = np.where(inner < 0, lower + gap, upper - gap)
         slope[:, both] = (upper - lower) * np.exp(-0.5 * (inner * inner + LOG_TWO_PI))
         tilt[:, both] = -inner
-        slope[:, single], tilt[:, single] = sign * np.exp(y[:, single]), 1
+        slope[:, single] = sign * np.exp(y[:, single])
+        tilt[:, single] = 1
         x[:, single] = np.where(sign > 0, self.lower[single], self.upper[single]) + slope[:, single]
         return x, slope, np.log(abs(slope[:, self.bounded])).sum(axis=1), tilt
 
     def invert(self, x: Array) -> Array:
         both, single, sign = self._kinds
-        y, wraps = x.copy(), self.period > 0
+        y = x.copy()
+        wraps = self.period > 0
         y[:, wraps] = self.lower[wraps] + (x[:, wraps] - self.lower[wraps]) % self.period[wraps]
         # A point on a wall is taken to be just inside.
-        above_lower, below_upper = y - self.lower + 1e-250, self.upper - y + 1e-250
-        low, high = above_lower[:, both], below_upper[:, both]
+        above_lower = y - self.lower + 1e-250
+        below_upper = self.upper - y + 1e-250
+        low = above_lower[:, both]
+        high = below_upper[:, both]
         y[:, both] = np.sign(high - low) * special.ndtri(np.minimum(low, high) / (low + high))
         y[:, single] = np.log(np.where(sign > 0, above_lower[:, single], below_upper[:, single]))
         return y

@@ -23,12 +23,15 @@ from .climbs import new_peaks
 from .population import MOST_DIM
 from .store import Store
 
-LEAST_CHAINS, CHAINS_A_DIMENSION, MOST_CHAINS = 8, 5, 512
+LEAST_CHAINS = 8
+CHAINS_A_DIMENSION = 5
+MOST_CHAINS = 512
 MOST_WITHOUT_GRADIENT = 12  # chains, unless there are needles that only they can find
 DEEPEST = 12.0  # in guessed log mass below the best, and half as much again for each coordinate
 MOST_VALUES, MOST_KEPT = 2**24, 64  # in the components' factors; and of the chains
 COOLING_SHARE = 0.92  # of the budget; the rest is for climbs from the ends
-STATES_A_CHAIN, MOST_CLIMBED = 8, 12
+STATES_A_CHAIN = 8
+MOST_CLIMBED = 12
 STEEPEST = 12.0  # in log prior, that drawing one coordinate may cost: beyond any marginal's tail
 
 
@@ -36,8 +39,10 @@ def _starts(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.Generat
     """About draws of the prior. Its marginals alone would part a scale from what it scales."""
     if (exact := evaluator.draw_prior(n, rng)) is not None:
         return exact
-    points, rows = np.tile(origin.centre, (n, 1)), np.arange(n)
-    drawn, priors = evaluator.clip(origin.marginals.draw(n, rng)), evaluator.prior(points)
+    points = np.tile(origin.centre, (n, 1))
+    rows = np.arange(n)
+    drawn = evaluator.clip(origin.marginals.draw(n, rng))
+    priors = evaluator.prior(points)
     for axes in rng.permuted(np.indices(points.shape)[1], axis=1).T:
         tried = points.copy()
         tried[rows, axes] = drawn[rows, axes]
@@ -49,7 +54,8 @@ def _starts(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.Generat
 
 def _far_apart(centres: Array, widths: Array, masses: Array, period: Array, most: int) -> Indices:
     """The heaviest chain, and then always the one furthest from all before it."""
-    chosen, gaps = [int(masses.argmax())], np.full(len(masses), np.inf)
+    chosen = [int(masses.argmax())]
+    gaps = np.full(len(masses), np.inf)
     while len(chosen) < min(most, len(masses)):
         offsets = displacement(centres, centres[chosen[-1]], period)
         gaps = np.minimum(gaps, abs(offsets / np.hypot(widths, widths[chosen[-1]])).max(axis=1))
@@ -58,7 +64,9 @@ def _far_apart(centres: Array, widths: Array, masses: Array, period: Array, most
 
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    dim, period, origin = evaluator.dim, evaluator.period, store.origin
+    dim = evaluator.dim
+    period = evaluator.period
+    origin = store.origin
     n = min(int(COOLING_SHARE * evaluator.remaining) // cooling.chain_cost(evaluator), MOST_CHAINS)
     cool = cooling.hamiltonian if evaluator.has_gradient else cooling.by_coordinates
     if not (store.rugged and dim > WIDE):  # else each needle takes about fifty chains
@@ -71,7 +79,8 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
     if not trace:
         return None
     offsets = displacement(np.array([states.points for states in trace]), trace[-1].points, period)
-    centres, widths = trace[-1].points + offsets.mean(axis=0), offsets.std(axis=0) + 1e-300
+    centres = trace[-1].points + offsets.mean(axis=0)
+    widths = offsets.std(axis=0) + 1e-300
     masses = np.nan_to_num(masses, nan=-np.inf)
     masses[(offsets == 0).all(axis=(0, 2))] = -np.inf
     rows = np.flatnonzero(masses > np.sort(masses)[-2] - DEEPEST - dim / 2)
@@ -84,11 +93,13 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
     # A fit from draws alone needs a peak's shape.
     if not evaluator.has_gradient and dim <= MOST_DIM:
         ends = trace[-1].select(far_apart(np.argsort(-masses)[: 2 * MOST_CLIMBED], MOST_CLIMBED))
-        peaks, before = PeakList(evaluator, store.peaks), evaluator.spent
+        peaks = PeakList(evaluator, store.peaks)
+        before = evaluator.spent
         peaks.climb_afresh(ends.points, ends.totals)
         return new_peaks(store, peaks, before, rng)
     rows = far_apart(rows, int(np.clip(MOST_VALUES // dim**2, 2, MOST_KEPT)))
-    factors, dof = widths[rows, :, None] * np.eye(dim), np.full(len(rows), 8.0)
+    factors = widths[rows, :, None] * np.eye(dim)
+    dof = np.full(len(rows), 8.0)
     walls = np.array([evaluator.lower, evaluator.upper])
     mixture = Mixture(masses[rows], centres[rows], factors, dof, period)
     found = Learner.of(Fit(Transport.identity(walls, period), mixture, store.group))

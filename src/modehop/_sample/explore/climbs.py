@@ -33,7 +33,8 @@ DEEPEST = 14.0  # in log mass below the heaviest, and three more for each coordi
 def _begin(evaluator: Evaluator, store: Store, peaks: PeakList, rng: np.random.Generator) -> None:
     """The prior is traced beside the best start, since a start is often a special point."""
     first, rest = np.split(np.arange(len(store.leads.values)), [MOST_STARTS])
-    starts, store.leads = store.leads.select(first), store.leads.select(rest)
+    starts = store.leads.select(first)
+    store.leads = store.leads.select(rest)
     best = starts.totals.argmax()
     widths = axis_widths(evaluator, starts.points[[best]], starts.totals[[best]])[0]
     store.start_widths = widths
@@ -45,7 +46,8 @@ def _begin(evaluator: Evaluator, store: Store, peaks: PeakList, rng: np.random.G
 
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    peaks, before = PeakList(evaluator, store.peaks), evaluator.spent
+    peaks = PeakList(evaluator, store.peaks)
+    before = evaluator.spent
     with evaluator.allowing((1 - PROFILE_SHARE) * evaluator.remaining):
         end = evaluator.spent + evaluator.remaining / OVERRUN
         if store.origin is None:
@@ -56,7 +58,8 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
         store.prior_draws += len(drawn)
         passes = round((end - evaluator.spent) / PASS_COST / (evaluator.dim + 4))
         for left in range(np.clip(passes, 1, MOST_PASSES), 0, -1):
-            leads, store.leads = store.leads, store.leads.select(np.arange(0))
+            leads = store.leads
+            store.leads = store.leads.select(np.arange(0))
             store.predictable = search_round(
                 peaks,
                 store.origin.box,
@@ -68,7 +71,8 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
     store.searched += evaluator.spent - before
     masses = peaks.laplace.log_weights
     if np.isfinite(store.origin.tethers).any():
-        top, heavy = masses.argmax(), peaks.points[masses >= masses.max() - DEEPEST]
+        top = masses.argmax()
+        heavy = peaks.points[masses >= masses.max() - DEEPEST]
         # A peak in a funnel's neck or on a pole is far narrower than the mass.
         widths = np.maximum(row_norms(peaks.factors[top]), store.start_widths)
         store.origin = origin.traced(evaluator, peaks.points[top], widths, heavy, rng)
@@ -90,7 +94,9 @@ def new_peaks(
     store: Store, peaks: PeakList, since: int, rng: np.random.Generator
 ) -> Learner | None:
     """Store the peaks. Returns a first fit of those that are later than this, and may matter."""
-    evaluator, masses, store.peaks = peaks.evaluator, peaks.laplace.log_weights, peaks.saved()
+    evaluator = peaks.evaluator
+    masses = peaks.laplace.log_weights
+    store.peaks = peaks.saved()
     rows = np.flatnonzero(masses >= masses.max() - DEEPEST - 3 * evaluator.dim)
     rows = rows[peaks.found_at[rows] >= since]
     if not len(rows):

@@ -21,8 +21,11 @@ from ..mixture.origin import Origin
 MOVES, STEPS = 160, 12  # of a Hamiltonian chain, and of each of its trajectories
 SWEEPS = 80  # of a chain with no gradient, over every coordinate
 # Shares of the moves: until the drop, until the cooling ends, and until the trace begins.
-HOT, COOLED, KEPT = 0.1, 0.65, 0.75
-WANTED_RATE, GAIN = 0.75, 0.6
+HOT = 0.1
+COOLED = 0.65
+KEPT = 0.75
+WANTED_RATE = 0.75
+GAIN = 0.6
 AXIS_RATE = 0.44  # the best acceptance of a step along one coordinate
 DIVERGED = 1e6  # times the usual kinetic energy; the model is spared such a chain's points
 MEMORY = 0.85  # of the squared changes of gradient, whose inverse is a chain's metric
@@ -37,7 +40,8 @@ def chain_cost(evaluator: Evaluator) -> int:
 
 def _schedule(tempered: Array, moves: int) -> Iterator[tuple[Array, bool]]:
     """Each move's levels, and whether it is kept. At the first, the starts are about typical."""
-    hottest, slow = min(3 / (tempered.max() - np.median(tempered) + 1e-9), 1), len(tempered)
+    hottest = min(3 / (tempered.max() - np.median(tempered) + 1e-9), 1)
+    slow = len(tempered)
     for done in np.arange(moves) / moves:
         cooling = np.clip((COOLED - done) / (COOLED - HOT), 0, 1)
         yield hottest ** np.where(np.arange(slow) % 2, cooling, done < HOT), bool(done >= KEPT)
@@ -60,8 +64,10 @@ class _Place:
     def at(cls, evaluator: Evaluator, walls: WallMap, origin: Origin, y: Array) -> _Place:
         points, slope, log_jacobian, tilt = walls(y)
         points, values, priors, of_values, of_priors = evaluator.parts_and_gradients(points)
-        tether, of_tether = origin.log_tether(points), origin.tether_gradient(points)
-        by_values, by_rest = (of_values - of_tether) * slope, (of_priors + of_tether) * slope + tilt
+        tether = origin.log_tether(points)
+        of_tether = origin.tether_gradient(points)
+        by_values = (of_values - of_tether) * slope
+        by_rest = (of_priors + of_tether) * slope + tilt
         rest = priors + tether + log_jacobian
         return cls(y, points, values, priors, by_values, by_rest, values - tether, rest)
 
@@ -79,7 +85,8 @@ class _Place:
 def hamiltonian(
     evaluator: Evaluator, origin: Origin, starts: Array, rng: np.random.Generator
 ) -> Trace:
-    angles, n = evaluator.period > 0, len(starts)
+    angles = evaluator.period > 0
+    n = len(starts)
     lower, upper = np.where(angles, [[-np.inf], [np.inf]], [evaluator.lower, evaluator.upper])
     walls = WallMap(lower, upper, 0 * evaluator.period)
     here = _Place.at(evaluator, walls, origin, walls.invert(starts))
@@ -87,12 +94,15 @@ def hamiltonian(
     if not len(live):
         return [], np.zeros(0)
     here = _Place(*(column[np.resize(live, n)] for column in vars(here).values()))
-    widest, schedule = WIDEST * walls.invert(starts).std(axis=0), [*_schedule(here.tempered, MOVES)]
+    widest = WIDEST * walls.invert(starts).std(axis=0)
+    schedule = [*_schedule(here.tempered, MOVES)]
     stiffness = np.maximum(here.gradient(schedule[0][0]) ** 2, widest**-2.0)
-    sizes, trace = np.full(n, 0.1), []
+    sizes = np.full(n, 0.1)
+    trace = []
     for betas, kept in schedule:
         steps = np.minimum(stiffness**-0.5, widest) * (sizes * rng.lognormal(0, 0.3, n))[:, None]
-        momenta, there = rng.standard_normal(starts.shape), here
+        momenta = rng.standard_normal(starts.shape)
+        there = here
         energy = 0.5 * squares(momenta) - here.height(betas)
         for _ in range(STEPS):
             momenta += 0.5 * steps * there.gradient(betas)
@@ -120,11 +130,14 @@ def hamiltonian(
 def by_coordinates(
     evaluator: Evaluator, origin: Origin, starts: Array, rng: np.random.Generator
 ) -> Trace:
-    here, n = States(*evaluator.parts(starts)).finite(), len(starts)
+    here = States(*evaluator.parts(starts)).finite()
+    n = len(starts)
     if not len(here.values):
         return [], np.zeros(0)
-    here, widest = here.select(np.arange(n) % len(here.values)), WIDEST * starts.std(axis=0)
-    steps, trace = np.tile(widest / WIDEST, (n, 1)), []
+    here = here.select(np.arange(n) % len(here.values))
+    widest = WIDEST * starts.std(axis=0)
+    steps = np.tile(widest / WIDEST, (n, 1))
+    trace = []
 
     def height(states: States, betas: Array) -> Array:
         return (

@@ -15,7 +15,9 @@ LEAST_DRAWS = 20  # for each coordinate
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
     """They are already evaluated, so the learner is taught from them at no cost."""
-    draws, learner, store.earlier = store.earlier, store.learner, None
+    draws = store.earlier
+    learner = store.learner
+    store.earlier = None
     if draws is None or not len(draws.values):
         return None
     families = np.unique(draws.totals, return_inverse=True)[1]

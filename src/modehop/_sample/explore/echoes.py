@@ -30,7 +30,8 @@ CLIMBED = 3  # of those beyond a valley
 
 def _images(point: Array, bounds: Array, period: Array) -> Array:
     """With some coordinates opposed, or two parts exchanged. One may be moved onto its bound."""
-    (lower, upper), axes = bounds.T, np.arange(len(point))
+    (lower, upper) = bounds.T
+    axes = np.arange(len(point))
     mirrored = np.where((lower < 0) & (upper > 0), 0, lower + upper) - point
     opposite = np.where(period > 0, point + period / 2, mirrored)
     opposite = np.where(np.isfinite(opposite), opposite, point)
@@ -69,7 +70,8 @@ def _echo(peaks: PeakList, group: Group, source: Array) -> None:
 
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    peaks, before = PeakList(evaluator, store.peaks), evaluator.spent
+    peaks = PeakList(evaluator, store.peaks)
+    before = evaluator.spent
     if store.predictable:
         return None
     done = np.zeros((0, evaluator.dim))  # the sources so far, and their exact copies

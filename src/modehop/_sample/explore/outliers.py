@@ -17,7 +17,8 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
     store.outliers = points[:0]
     if not len(points) or evaluator.noise:
         return None
-    peaks, before = PeakList(evaluator, store.peaks), evaluator.spent
+    peaks = PeakList(evaluator, store.peaks)
+    before = evaluator.spent
     points = store.sheet.settling.placed(evaluator, points)[0] if store.sheet else points
     heights = evaluator(points)
     with peaks.aimed():

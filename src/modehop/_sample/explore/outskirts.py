@@ -19,10 +19,13 @@ CLIMBS = 2
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
     assert store.origin is not None
-    box, peaks, before = store.origin.box, PeakList(evaluator, store.peaks), evaluator.spent
+    box = store.origin.box
+    peaks = PeakList(evaluator, store.peaks)
+    before = evaluator.spent
     if np.isinf(evaluator.prior_floor) or evaluator.remaining < 2 * PROBES + peak_cost(evaluator):
         return None
-    top, axes = int(peaks.heights.argmax()), rng.integers(evaluator.dim, size=PROBES)
+    top = int(peaks.heights.argmax())
+    axes = rng.integers(evaluator.dim, size=PROBES)
     points = np.tile(peaks.points[top], (PROBES, 1))
     reaches = rng.choice([-0.5, 0.5], PROBES) * FURTHEST ** rng.random(PROBES)
     points[np.arange(PROBES), axes] = box.mean(axis=0)[axes] + reaches * np.ptp(box, axis=0)[axes]

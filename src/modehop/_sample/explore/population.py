@@ -55,7 +55,8 @@ def _next_level(seen: Seen, slopes: Array, beta: float, share: float) -> float:
 
     if kept(1 - beta) >= share:
         return 1.0
-    low, high = math.log(max(1e-3 * beta, 1e-200)), math.log(1 - beta)
+    low = math.log(max(1e-3 * beta, 1e-200))
+    high = math.log(1 - beta)
     for _ in range(14):
         middle = (low + high) / 2
         low, high = (middle, high) if kept(math.exp(middle)) >= share else (low, middle)
@@ -71,7 +72,8 @@ def _at_the_prior(
     evaluator: Space, group: Group, origin: Origin, n: int, rng: np.random.Generator
 ) -> tuple[Learner, Array]:
     """A learner at level 0, and n draws. It costs no likelihood."""
-    walls, exact = np.array([evaluator.lower, evaluator.upper]), evaluator.draw_prior(n, rng)
+    walls = np.array([evaluator.lower, evaluator.upper])
+    exact = evaluator.draw_prior(n, rng)
     points = origin.marginals.draw(max(2 * n, 512), rng) if exact is None else exact
     learner = Learner.of(Fit.around(points, walls, evaluator.period, group), 0.0)
     if exact is not None:
@@ -101,18 +103,23 @@ def _tempered(
     evaluator: Space, group: Group, origin: Origin, rng: np.random.Generator
 ) -> tuple[Learner, Descent, States] | None:
     """Also returns a few walkers of each level, which saw modes that the rest then lost."""
-    dim, budget = evaluator.dim, evaluator.remaining
+    dim = evaluator.dim
+    budget = evaluator.remaining
     if dim > MOST_DIM or budget < FEWEST_LEVELS * STEPS_A_LEVEL * max(FEWEST_WALKERS, 4 * dim):
         return None
     first = int(np.clip(FIRST_SHARE * budget, 256, 4 * MOST_WALKERS))
     learner, points = _at_the_prior(evaluator, group, origin, first, rng)
     follow(evaluator, evaluator.prior(points))
-    states, leads = States(*evaluator.parts(points)).finite(), []
+    states = States(*evaluator.parts(points)).finite()
+    leads = []
     if len(states.values) < 2 * dim + 4:
         return None
     families = np.unique(states.points[:, 0], return_inverse=True)[1]
-    seen, learner.efficiency = Seen(states, np.zeros(len(families)), families), 0.3
-    betas, rates, pace = [0.0], [1.0], min(1.0, 1.7 / math.sqrt(dim))
+    seen = Seen(states, np.zeros(len(families)), families)
+    learner.efficiency = 0.3
+    betas = [0.0]
+    rates = [1.0]
+    pace = min(1.0, 1.7 / math.sqrt(dim))
     overlaps: list[float] = []
     while (beta := learner.beta) < 1:
         slopes = seen.states.values - origin.log_tether(seen.states.points)
@@ -133,16 +140,19 @@ def _tempered(
         carried += (colder - beta) * slopes.max() + (learner.log_evidence or 0)
         seen = seen.tilted(gains)
         overlaps = [float(np.minimum(before, normalised(seen.log_weights)).sum()), *overlaps]
-        learner.beta, n = colder, int(min(batch / STEPS_A_LEVEL, MOST_WALKERS))
+        learner.beta = colder
+        n = int(min(batch / STEPS_A_LEVEL, MOST_WALKERS))
         refit(learner, seen, rng)
         choose_walkers(learner, seen, n - n % POOL_ROWS if n > POOL_ROWS else n, rng)
         level = Level(evaluator, origin, colder)
         if not _gather(learner, level, min(int(batch), evaluator.remaining), rng):
-            learner.log_evidence, learner.error = float(carried), 1.0
+            learner.log_evidence = float(carried)
+            learner.error = 1.0
         seen = seen_by(learner, level)
         assert learner.walkers is not None
         leads.append(learner.walkers.select(np.arange(n // 16)))
-        betas, rates = [colder, *betas], [learner.acceptance, *rates]
+        betas = [colder, *betas]
+        rates = [learner.acceptance, *rates]
     refit(learner, seen, rng)
     descent = Descent(np.array(betas), np.array(rates), np.array(overlaps), learner.log_evidence)
     return learner, descent, States.joined(*leads)

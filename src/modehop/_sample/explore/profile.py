@@ -18,7 +18,8 @@ from ..._evaluation.evaluator import Evaluator
 RAYS = 6
 RADII = np.geomspace(1 / 8, 64, 16)  # in units of a Gaussian's typical radius
 PROFILE_COST = RAYS * len(RADII)
-UNMEASURED_DOF, GAUSSIAN_DOF = 8.0, 400.0
+UNMEASURED_DOF = 8.0
+GAUSSIAN_DOF = 400.0
 
 
 def _radial_fit(drops: Array, dim: int) -> tuple[float, float, float] | None:
@@ -48,12 +49,14 @@ def _radial_fit(drops: Array, dim: int) -> tuple[float, float, float] | None:
 
 def radial_fits(evaluator: Evaluator, peaks: Mixture, rng: np.random.Generator) -> Mixture:
     """The peaks' Gaussians with measured sizes, tails and masses, as far as the budget goes."""
-    dim, n = evaluator.dim, min(evaluator.remaining // PROFILE_COST, len(peaks))
+    dim = evaluator.dim
+    n = min(evaluator.remaining // PROFILE_COST, len(peaks))
     directions = rng.standard_normal((n, RAYS, dim))
     directions *= math.sqrt(dim) / np.linalg.norm(directions, axis=2, keepdims=True)
     steps = RADII[:, None, None] * (directions @ peaks.factors[:n].transpose(0, 2, 1))[:, None]
     drops = peaks.heights[:n, None, None] - evaluator(peaks.centres[:n, None, None] + steps)
-    scales, dof = np.ones(len(peaks)), np.full(len(peaks), UNMEASURED_DOF)
+    scales = np.ones(len(peaks))
+    dof = np.full(len(peaks), UNMEASURED_DOF)
     log_masses = peaks.log_weights.copy()
     for k in range(n):
         if found := _radial_fit(drops[k], dim):

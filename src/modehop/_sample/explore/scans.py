@@ -43,7 +43,8 @@ SCANS = _Scan(span=1.0, apart=APART, share=0.75), _Scan(span=APART, apart=0.15 *
 
 def _along(origin: Origin, point: Array, axis: int, places: Array) -> Array:
     """At these quantiles of the prior of one coordinate."""
-    edges, points = origin.marginals.edges[axis], np.tile(point, (len(places), 1))
+    edges = origin.marginals.edges[axis]
+    points = np.tile(point, (len(places), 1))
     points[:, axis] = np.interp(places, np.linspace(0, 1, len(edges)), edges)
     return points
 
@@ -66,7 +67,8 @@ def rugged_axes(
 def _known(peaks: PeakList, states: States, rugged: Indices) -> Mask:
     """Which points lie under a known peak, as far as the rugged coordinates tell."""
     known = np.zeros(len(states.points), bool)
-    places, reaches = states.points[:, rugged], KNOWN_WIDTHS * row_norms(peaks.factors)[:, rugged]
+    places = states.points[:, rugged]
+    reaches = KNOWN_WIDTHS * row_norms(peaks.factors)[:, rugged]
     for k in np.flatnonzero(peaks.flat == 0):
         near = (abs(places - peaks.points[k, rugged]) < reaches[k]).all(axis=1)
         known |= near & (states.totals < peaks.heights[k])
@@ -85,15 +87,19 @@ def _best_along(
 ) -> States:
     """The best of its share of n points. Angles are drawn afresh, as phases are lost."""
     evaluator = peaks.evaluator
-    edges, n = origin.marginals.edges[axis], max(int(scan.share * n), 1)
+    edges = origin.marginals.edges[axis]
+    n = max(int(scan.share * n), 1)
     taken = np.interp(point[axis], edges, np.linspace(0, 1, len(edges)))
-    low, high = max(taken - scan.span, 0), min(taken + scan.span, 1)
-    places, angles = low + (high - low) * _evenly(n, rng), evaluator.period > 0
+    low = max(taken - scan.span, 0)
+    high = min(taken + scan.span, 1)
+    places = low + (high - low) * _evenly(n, rng)
+    angles = evaluator.period > 0
     points = _along(origin, point, axis, places)
     fresh = angles & (rng.random(points.shape) < 1 / max(int(angles.sum()), 2))
     fresh[:, axis] = False
     states = States(*evaluator.parts(np.where(fresh, origin.marginals.draw(n, rng), points)))
-    heights, rows = np.where(_known(peaks, states, rugged), -np.inf, states.totals), []
+    heights = np.where(_known(peaks, states, rugged), -np.inf, states.totals)
+    rows = []
     for _ in range(CLIMBS_AN_AXIS):
         heights[abs(places - taken) < scan.apart] = -np.inf
         rows.append(int(heights.argmax()))
@@ -102,9 +108,11 @@ def _best_along(
 
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    origin, before = store.origin, evaluator.spent
+    origin = store.origin
+    before = evaluator.spent
     assert origin is not None
-    peaks, leads = PeakList(evaluator, store.peaks), store.leads
+    peaks = PeakList(evaluator, store.peaks)
+    leads = store.leads
     starts = leads.select(np.argsort(-leads.totals)[:CLIMBS_AN_AXIS])
     starts = starts.select(np.flatnonzero(starts.totals > peaks.heights.max()))
     if evaluator.remaining > TRIAL_POINTS * evaluator.dim and not store.predictable:
@@ -112,7 +120,9 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
         store.rugged |= len(rugged_axes(evaluator, origin, best, rng)) > 0
     if not store.rugged:
         return None
-    share, top, idle = evaluator.remaining // PASSES, -np.inf, 0
+    share = evaluator.remaining // PASSES
+    top = -np.inf
+    idle = 0
     share = max(share, min(evaluator.remaining // PATIENCE, 4 * TRIAL_POINTS * evaluator.dim))
     while evaluator.remaining > share / 2 > TRIAL_POINTS * evaluator.dim / 2:
         since = evaluator.spent
@@ -127,7 +137,8 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
         # After a pass that found nothing higher, another of the best peaks gets its turn.
         order = np.argsort(-peaks.heights)
         point = peaks.points[order[0] if peaks.heights.max() > top + 1 else rng.choice(order[:3])]
-        axes, top = rugged_axes(evaluator, origin, point, rng), peaks.heights.max()
+        axes = rugged_axes(evaluator, origin, point, rng)
+        top = peaks.heights.max()
         if not len(axes):
             break
         n = min(int(SCAN_SHARE * share), evaluator.remaining) // len(axes)

@@ -37,12 +37,14 @@ class Sheet:
 
     @classmethod
     def of(cls, settling: Settling, origin: Origin, group: Group) -> Sheet:
-        axes, edges = settling.axes, origin.marginals.edges.copy()
+        axes = settling.axes
+        edges = origin.marginals.edges.copy()
         edges[axes] = ndtri(np.linspace(TAIL, 1 - TAIL, edges.shape[1]))
         origin = Origin(Marginals(edges), origin.centre, np.full(len(edges), np.inf))
         # The symmetries that leave the stiff coordinates in their places act on the others alone.
         group = group.select(np.flatnonzero((group.sources[:, axes] == axes).all(axis=1)))
-        group.signs[:, axes], group.shifts[:, axes] = 1, 0
+        group.signs[:, axes] = 1
+        group.shifts[:, axes] = 0
         firsts = np.unique(np.hstack([group.sources, group.signs, group.shifts]), True, axis=0)[1]
         return cls(settling, origin, group.select(np.sort(firsts)))
 
@@ -51,12 +53,17 @@ class OnSheet:
     """A `Space` whose points are settled ones. It stops at about ``limit`` evaluations."""
 
     def __init__(self, evaluator: Evaluator, sheet: Sheet, limit: float) -> None:
-        self.evaluator, self.settling, self.group = evaluator, sheet.settling, sheet.group
-        self.marginals, self.dim, self.limit = sheet.origin.marginals, evaluator.dim, limit
+        self.evaluator = evaluator
+        self.settling = sheet.settling
+        self.group = sheet.group
+        self.marginals = sheet.origin.marginals
+        self.dim = evaluator.dim
+        self.limit = limit
         self.stiff = np.isin(np.arange(self.dim), self.settling.axes)
         self.lower = np.where(self.stiff, -np.inf, evaluator.lower)
         self.upper = np.where(self.stiff, np.inf, evaluator.upper)
-        self.period, self.prior_floor = np.where(self.stiff, 0, evaluator.period), -np.inf
+        self.period = np.where(self.stiff, 0, evaluator.period)
+        self.prior_floor = -np.inf
 
     @property
     def remaining(self) -> int:
@@ -74,7 +81,8 @@ class OnSheet:
 
     def states(self, settled: Array, totals: Array) -> States:
         """``totals`` includes the log Jacobian."""
-        settled, live = wrapped(settled, self.lower, self.period), np.isfinite(totals)
+        settled = wrapped(settled, self.lower, self.period)
+        live = np.isfinite(totals)
         priors = np.where(live, self.prior(settled), -np.inf)
         return States(settled, np.where(live, totals - priors, -np.inf), priors)
 
@@ -94,12 +102,14 @@ class OnSheet:
 
     def _fit(self, fit: Fit, group: Group) -> Fit:
         """Of a fit without shears. Each component keeps its marginal in the other coordinates."""
-        stiff, mixture = self.stiff, fit.mixture
+        stiff = self.stiff
+        mixture = fit.mixture
         unit = np.broadcast_to(np.eye(self.dim)[:, stiff], (*mixture.centres.shape, stiff.sum()))
         roots = np.concatenate([mixture.factors * ~stiff[:, None], unit], axis=2)
         centres = np.where(stiff, 0, mixture.centres)
         factors = usable_factors(lower_factor(roots), centres)
-        walls, knees = np.array([self.lower, self.upper]), fit.transport.unfolding.knees * ~stiff
+        walls = np.array([self.lower, self.upper])
+        knees = fit.transport.unfolding.knees * ~stiff
         mixture = replace(mixture, centres=centres, factors=factors, period=self.period)
         return Fit(Transport(Unfolding(walls, knees), self.period), mixture, group)
 
@@ -115,5 +125,6 @@ class OnSheet:
             settled, log_slopes = self.settling.settled(self.evaluator, walkers.points)
             found.walkers = self.states(settled, walkers.totals + log_slopes)
             found.families = np.unique(learner.families[:n], return_inverse=True)[1]
-            found.log_evidence, found.error = learner.log_evidence, learner.error
+            found.log_evidence = learner.log_evidence
+            found.error = learner.error
         return found

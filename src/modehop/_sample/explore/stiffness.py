@@ -22,7 +22,8 @@ from .scans import rugged_axes
 from .store import Store
 
 MOST_STIFF = 3  # beyond, a point costs more than a poor fit wastes
-TRIAL_POINTS, WIDTH_POINTS = 192, 16
+TRIAL_POINTS = 192
+WIDTH_POINTS = 16
 THIN = 8.0  # widths across, that a coordinate spans along the sheet
 FOUND = 0.9  # of the walkers, which must lie on the settled sheet
 FURTHER = 0.98  # likewise for a further coordinate, which about doubles the cost of a point
@@ -47,7 +48,8 @@ def suspected(store: Store) -> bool:
 
 
 def _guess(evaluator: Evaluator, points: Array, axes: Indices) -> Transport:
-    period, inputs = evaluator.period, np.setdiff1d(np.arange(evaluator.dim), axes)
+    period = evaluator.period
+    inputs = np.setdiff1d(np.arange(evaluator.dim), axes)
     features = Features.of(points, points, period)
     table = features(points, points)
     shears = [
@@ -64,7 +66,8 @@ def _reach(
     """The longest displacement from the sheet that one Newton step undoes."""
     tops = settling.newton(evaluator, points)[0]
     for reach in REACHES:
-        away, k = tops.copy(), len(settling.axes)
+        away = tops.copy()
+        k = len(settling.axes)
         away[:, settling.axes] += (
             reach / STEP * settling.steps * rng.choice([-1, 1], (len(tops), k))
         )
@@ -82,7 +85,8 @@ def _tried(
     if 2 * (n + WIDTH_POINTS) * replace(settling, reach=0).most_cost > evaluator.remaining:
         return None
     reach = _reach(evaluator, settling, walkers.points[:WIDTH_POINTS], rng)
-    settling, before = replace(settling, reach=reach), evaluator.spent
+    settling = replace(settling, reach=reach)
+    before = evaluator.spent
     across = abs(settling.settled(evaluator, walkers.points)[0][:, settling.axes])
     inside = np.mean((across < ON_SHEET).all(axis=1))
     further = len(settling.axes) > 1
@@ -100,7 +104,8 @@ def settling_for(
 ) -> Settling | None:
     """Coordinates are added, the thinnest first, for as long as they settle together."""
     assert learner.walkers is not None
-    walkers, group = learner.walkers, learner.fit.group
+    walkers = learner.walkers
+    group = learner.fit.group
     trial = walkers.select(rng.permutation(len(walkers.points))[:TRIAL_POINTS])
     trial.points = group.apply(rng.integers(len(group), size=len(trial.points)), trial.points)
     few = trial.select(np.arange(min(WIDTH_POINTS, len(trial.points))))
@@ -124,5 +129,6 @@ def settling_for(
             axes = np.array([*kept, axis])
             settling = Settling(axes, _guess(evaluator, points, axes), STEP * widths[axes], np.inf)
             if found := _tried(evaluator, settling, trial, rng):
-                best, kept = found, [*kept, axis]
+                best = found
+                kept = [*kept, axis]
     return best

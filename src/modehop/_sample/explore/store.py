@@ -83,7 +83,8 @@ class Store:
     @property
     def has_needles(self) -> bool:
         """Whether the last population missed nearly all of the mass, as another then would."""
-        seen, known = self.descent.log_evidence, self.learner
+        seen = self.descent.log_evidence
+        known = self.learner
         return seen is not None and isinstance(known, Learner) and known.log_mass - seen > NEEDLE
 
     @property
@@ -119,7 +120,8 @@ class Store:
         if self.learner is None:
             self.learner = Learner.of(found.fit.under(self.group))
         elif isinstance(old := self.learner, Learner) and found.log_mass > old.log_mass:
-            self.learner, found.failed_chains = found, old.failed_chains
+            self.learner = found
+            found.failed_chains = old.failed_chains
             found.adopt(old, rng)
         else:
             self.learner.adopt(found, rng)

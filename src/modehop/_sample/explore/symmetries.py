@@ -22,7 +22,8 @@ PLATEAU_WITNESSES = 48  # where values are discrete, and so often agree by chanc
 ELSEWHERE = 4.0  # widths by which it must move the best peak, or it joins no separate modes
 EQUAL_HEIGHTS = 0.01  # for each coordinate and ten more: about what a climb leaves unclimbed
 MOST_DIM = 64  # beyond, there are too many maps to list
-MOST_CANDIDATES, MOST_GENERATORS = 4000, 64
+MOST_CANDIDATES = 4000
+MOST_GENERATORS = 64
 MOST_MATCHED = 12  # peaks as high as the best, whose coordinates are matched with its own
 
 
@@ -43,10 +44,14 @@ def exchanges(dim: int) -> Iterator[Indices]:
 
 
 def _candidates(evaluator: Evaluator, peaks: PeakList, top: int) -> Iterator[Element]:
-    dim, period = evaluator.dim, evaluator.period
-    same, plus, zero = np.arange(dim), np.ones(dim), np.zeros(dim)
+    dim = evaluator.dim
+    period = evaluator.period
+    same = np.arange(dim)
+    plus = np.ones(dim)
+    zero = np.zeros(dim)
     mirrors = np.nan_to_num(evaluator.lower + evaluator.upper, nan=0, posinf=np.nan, neginf=np.nan)
-    x, widths = peaks.points[top], row_norms(peaks.factors[top])
+    x = peaks.points[top]
+    widths = row_norms(peaks.factors[top])
     equals = np.flatnonzero(abs(peaks.heights - peaks.heights[top]) < EQUAL_HEIGHTS * (10 + dim))
     for other in peaks.points[equals[equals != top][:MOST_MATCHED]]:
         from scipy.optimize import linear_sum_assignment
@@ -82,8 +87,11 @@ def _has_plateau(evaluator: Evaluator, x: Array, factor: Array) -> bool:
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
     """Under a larger group, the peaks are fitted afresh, and what a population found is copied."""
     peaks = PeakList(evaluator, store.peaks)
-    top, dim = int(peaks.heights.argmax()), evaluator.dim
-    x, height, factor = peaks.points[top], peaks.heights[top], peaks.factors[top]
+    top = int(peaks.heights.argmax())
+    dim = evaluator.dim
+    x = peaks.points[top]
+    height = peaks.heights[top]
+    factor = peaks.factors[top]
     equals = peaks.heights >= height - EQUAL_HEIGHTS * (10 + dim)
     if (
         peaks.found_at[equals].max() < store.news_from

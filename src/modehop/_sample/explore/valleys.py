@@ -42,17 +42,17 @@ def _apart(peaks: PeakList, points: Array, heights: Array) -> Indices:
 def _sweep(peaks: PeakList, store: Store, n: int, rng: np.random.Generator) -> bool:
     """Probe, and climb from a few of the probes. Returns whether more probes could tell more."""
     assert store.origin is not None
-    evaluator, points = peaks.evaluator, Prober(peaks, store.origin.box, rng).nearby(n)
+    evaluator = peaks.evaluator
+    points = Prober(peaks, store.origin.box, rng).nearby(n)
     heights = evaluator(points)
     usable = heights > peaks.heights.max() - DEEPEST
-    points, heights, store.valley_probes = (
-        points[usable],
-        heights[usable],
-        store.valley_probes + n,
-    )
+    points = points[usable]
+    heights = heights[usable]
+    store.valley_probes = store.valley_probes + n
     if not len(points):
         return False
-    apart, before = _apart(peaks, points, heights), evaluator.spent
+    apart = _apart(peaks, points, heights)
+    before = evaluator.spent
     # From afar, a cluster of peaks has no valleys, and only a whole climb tells them apart.
     far = rng.permutation(np.flatnonzero(heights <= np.median(heights)))
     rows = np.append(apart[:RARE], far[:BLIND_CLIMBS])
@@ -69,7 +69,8 @@ def _sweep(peaks: PeakList, store: Store, n: int, rng: np.random.Generator) -> b
 
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    peaks, before = PeakList(evaluator, store.peaks), evaluator.spent
+    peaks = PeakList(evaluator, store.peaks)
+    before = evaluator.spent
     # A probe that the prior rules out costs no evaluation, so the sweeps are counted too.
     for _ in range(1 + evaluator.remaining // PROBES):
         n = min(PROBES, (evaluator.remaining - peak_cost(evaluator)) // 2)

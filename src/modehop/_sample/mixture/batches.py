@@ -40,7 +40,8 @@ class Batches:
     ) -> None:
         """Keep each draw with its chance."""
         rows = np.flatnonzero(rng.random(len(chances)) < chances)
-        drawn, self.drawn = drawn.select(rows), self.drawn[1 - REMEMBERED :]
+        drawn = drawn.select(rows)
+        self.drawn = self.drawn[1 - REMEMBERED :]
         table = [*(old.reference.log_density(drawn.points) for old in self.drawn), log_q[rows]]
         for old in self.drawn:
             kept = old.log_references[-len(self.drawn) :]

@@ -22,7 +22,8 @@ NEWBORN_SIZE, NEWBORN_DOF = 0.8, 5.0  # the size is relative to its mother's
 
 def _masses(fit: Fit, points: Array, surprises: Array) -> Array:
     folded, mothers = fit.folded(points)
-    mixture, images = fit.mixture, np.nan_to_num(fit.transport.forward(folded)[0])
+    mixture = fit.mixture
+    images = np.nan_to_num(fit.transport.forward(folded)[0])
     falls = mixture.log_density(images)[0] - (mixture.heights - mixture.log_weights)[mothers]
     return np.exp(np.minimum(surprises + falls, np.log(LARGEST_GUESS)))
 
@@ -46,7 +47,8 @@ def newborn(
         return mixture.select(rows), rows
     folded, mothers = fit.folded(points[rows])
     centres = np.nan_to_num(fit.transport.forward(folded)[0])
-    factors, dof = NEWBORN_SIZE * mixture.factors[mothers], np.full(len(rows), NEWBORN_DOF)
+    factors = NEWBORN_SIZE * mixture.factors[mothers]
+    dof = np.full(len(rows), NEWBORN_DOF)
     born = Mixture(np.zeros(len(rows)), centres, factors, dof, mixture.period)
     distances = born.distances(centres)
     near = distances < 2 * dim + 4

@@ -55,14 +55,19 @@ def conditional_log_widths(
     """
     dim = points.shape[1]
     if targets is None or target_period is None:
-        targets, target_period, left_out = points, period, np.arange(dim)
-    table, periods = np.hstack([points, targets]), np.append(period, target_period)
+        targets = points
+        target_period = period
+        left_out = np.arange(dim)
+    table = np.hstack([points, targets])
+    periods = np.append(period, target_period)
     counts = np.bincount(cells)
     _, cells = np.unique(np.where(counts[cells] > 4 * dim + 10, cells, -1), return_inverse=True)
     order = np.argsort(cells, kind="stable")
-    scatters, units = [], []
+    scatters = []
+    units = []
     for rows in np.split(table[order], np.cumsum(np.bincount(cells))[:-1]):
-        origin, wraps = rows[0].copy(), periods > 0
+        origin = rows[0].copy()
+        wraps = periods > 0
         turns = np.exp(2j * np.pi * rows[:, wraps] / periods[wraps]).sum(axis=0)
         origin[wraps] = np.angle(turns) * periods[wraps] / (2 * np.pi)
         offsets = displacement(rows, origin, periods)
@@ -72,7 +77,8 @@ def conditional_log_widths(
         scatters.append(offsets.T @ offsets / max(len(rows) - dim, 1))
     scatter = np.array(scatters)
     values, vectors = positive_spectrum(scatter[:, :dim, :dim])
-    precision, cross = vectors / values[:, None] @ vectors.swapaxes(1, 2), scatter[:, :dim, dim:]
+    precision = vectors / values[:, None] @ vectors.swapaxes(1, 2)
+    cross = scatter[:, :dim, dim:]
     slopes = precision @ cross
     left = np.diagonal(scatter, axis1=1, axis2=2)[:, dim:] - (slopes * cross).sum(axis=1)
     if left_out is not None:

@@ -39,7 +39,8 @@ def _updated(anchor: Mixture, means: Array, scatters: Array, counts: Array) -> t
     The log eigenvalues get the James-Stein factor, but for those beyond the edge of the noise
     (Marchenko and Pastur 1967), which is how a thin direction shows.
     """
-    dim, n = means.shape[1], np.maximum(counts, 1e-9)[:, None]
+    dim = means.shape[1]
+    n = np.maximum(counts, 1e-9)[:, None]
     shift = means * (1 - dim / np.maximum(n * (means**2).sum(axis=1, keepdims=True), dim) * 0.7)
     shift *= n / (n + 0.5)
     scatters = scatters + (means - shift)[:, :, None] * (means - shift)[:, None]
@@ -63,7 +64,8 @@ def _updated(anchor: Mixture, means: Array, scatters: Array, counts: Array) -> t
 def _from_sums(anchor: Mixture, origins: Array, sums: Array, counts: Array) -> Mixture:
     """``sums`` holds each component's second moments of ``(x - origin, 1)``."""
     sums = sums / np.maximum(sums[:, -1:, -1:], 1e-300)  # Kent, Tyler and Vardi 1994
-    whiteners, means = anchor.whiteners, sums[:, -1, :-1]
+    whiteners = anchor.whiteners
+    means = sums[:, -1, :-1]
     scatters = sums[:, :-1, :-1] - means[:, :, None] * means[:, None]
     means = means + displacement(origins, anchor.centres, anchor.period)
     centres, factors = _updated(
@@ -97,7 +99,8 @@ def from_cells(anchor: Mixture, cells: Indices, cloud: Cloud) -> Mixture:
 
 def merged(mixture: Mixture) -> Mixture:
     """One component with the spread of them all."""
-    weights, top = normalised(mixture.log_weights), np.array([mixture.log_weights.argmax()])
+    weights = normalised(mixture.log_weights)
+    top = np.array([mixture.log_weights.argmax()])
     gaps = displacement(mixture.centres, mixture.centres[top], mixture.period)
     centre = mixture.centres[top] + weights @ gaps
     roots = np.concatenate([mixture.factors, (gaps - weights @ gaps)[:, :, None]], axis=2)
@@ -118,7 +121,8 @@ def _members(mixture: Mixture, cloud: Cloud, rng: np.random.Generator) -> Indice
 
 def with_fitted_tails(mixture: Mixture, cloud: Cloud, rng: np.random.Generator) -> Mixture:
     """The likeliest degrees of freedom and scale of each component."""
-    (size, dim), cells = mixture.centres.shape, _members(mixture, cloud, rng)
+    (size, dim) = mixture.centres.shape
+    cells = _members(mixture, cloud, rng)
     own = np.clip((whitened(mixture, cells, cloud.points) ** 2).sum(axis=1), 1e-4, 1e12)
     counts = cloud.independence * effective_sizes(cells, cloud.weights, size)
     # A histogram of the distances stands in for the points.
@@ -127,7 +131,8 @@ def with_fitted_tails(mixture: Mixture, cloud: Cloud, rng: np.random.Generator) 
     counted = np.bincount(cells * width + steps - steps.min(), cloud.weights, size * width)
     table = counted.reshape(size, 1, width).astype(float) + 1e-300
     table /= table.sum(axis=2, keepdims=True)
-    radii, dof = np.exp((steps.min() + np.arange(width)) / resolution), DOF_GRID[:, None]
+    radii = np.exp((steps.min() + np.arange(width)) / resolution)
+    dof = DOF_GRID[:, None]
     scales = np.exp(table @ np.log(radii))[..., None] / max(dim - 0.7, 0.3)
     for _ in range(5):
         precisions = table / (dof + radii / scales)
@@ -136,7 +141,8 @@ def with_fitted_tails(mixture: Mixture, cloud: Cloud, rng: np.random.Generator) 
     fits -= 0.5 * (DOF_GRID + dim) * (np.log1p(radii / (scales * dof)) * table).sum(axis=2)
     # Tails that are too light cost far more than tails that are too heavy.
     fits -= 1.5 * np.log(DOF_GRID) / np.maximum(counts, 1)[:, None]
-    best, known = fits.argmax(axis=1), counts > 20
+    best = fits.argmax(axis=1)
+    known = counts > 20
     stretch = np.where(known, np.sqrt(scales[np.arange(size), best, 0]), 1)
     return replace(
         mixture,
@@ -147,7 +153,8 @@ def with_fitted_tails(mixture: Mixture, cloud: Cloud, rng: np.random.Generator) 
 
 def _cuts(z: Array, offsets: Array, weights: Array, rng: np.random.Generator) -> Array:
     """Ways to halve a cell, as (cut, point): by coordinates, by its bend, and by radius."""
-    dim, radii = z.shape[1], (z**2).sum(axis=1)
+    dim = z.shape[1]
+    radii = (z**2).sum(axis=1)
     tame = z / np.sqrt(1 + radii / (4 * dim))[:, None]
     skew = (weights * (tame**2).sum(axis=1)) @ tame
     for _ in range(2):
@@ -171,11 +178,13 @@ def split(
         return mixture, np.arange(size)
     z = np.column_stack([whitened(mixture, cells, cloud.points), np.ones(len(cells))])
     order = np.argsort(cells, kind="stable")
-    starts, tables = np.searchsorted(cells[order], np.arange(size + 1)), []
+    starts = np.searchsorted(cells[order], np.arange(size + 1))
+    tables = []
     for k in chosen:
         rows = order[starts[k] : starts[k + 1]]
         rows = rows[:: 1 + len(rows) // max(CELL_POINTS, 4 * dim**2)]
-        own, weights = z[rows], cloud.weights[rows] / max(cloud.weights[rows].sum(), 1e-300)
+        own = z[rows]
+        weights = cloud.weights[rows] / max(cloud.weights[rows].sum(), 1e-300)
         counts[k] = cloud.independence / max((weights**2).sum(), 1e-9)
         own[:, :-1] /= np.sqrt(1 + (own[:, :-1] ** 2).sum(axis=1, keepdims=True) / (50 * dim))
         cuts = _cuts(own[:, :-1], own[:, :-1] @ mixture.factors[k].T, weights, rng)
@@ -195,8 +204,10 @@ def split(
     rows = np.argsort(-np.maximum(net, 0) * wanted[chosen])[: min((net > 0).sum(), most - size)]
     if not len(rows):
         return mixture, np.arange(size)
-    parents, pick = np.repeat(chosen[rows], 2), (rows, best[rows])
-    children, share = mixture.select(parents), shares[pick].ravel()
+    parents = np.repeat(chosen[rows], 2)
+    pick = (rows, best[rows])
+    children = mixture.select(parents)
+    share = shares[pick].ravel()
     centres, factors = _updated(
         children,
         means[pick].reshape(-1, dim),

@@ -71,7 +71,8 @@ class Fit:
     def by_copy(self, points: Array) -> tuple[Array, Indices]:
         """Each copy's log density and its leading component, as (element, point)."""
         n, dim = points.shape
-        log_densities, leaders = np.empty((len(self.group), n)), np.empty((len(self.group), n), int)
+        log_densities = np.empty((len(self.group), n))
+        leaders = np.empty((len(self.group), n), int)
         for first in range(0, n, step := 1 + PORTION // len(self.group)):
             part = slice(first, first + step)
             images = self.group.images(points[part]).reshape(-1, dim)
@@ -93,7 +94,8 @@ class Fit:
         return self.group.apply(rng.integers(len(self.group), size=n), points)
 
     def frames(self, points: Array, rng: np.random.Generator) -> FitFrames:
-        (n, dim), mixture = points.shape, self.mixture
+        (n, dim) = points.shape
+        mixture = self.mixture
         elements = np.zeros(n, int)
         if len(self.group) > 1:
             elements = chosen_rows(self.by_copy(points)[0], rng)
@@ -123,7 +125,8 @@ class Fit:
 
     def with_copies_listed(self) -> Fit:
         """About the same density, with a component for each copy and no map or symmetry."""
-        group, dim = self.group, self.mixture.centres.shape[1]
+        group = self.group
+        dim = self.mixture.centres.shape[1]
         plain = Transport.identity(self.transport.unfolding.walls, self.transport.period)
         one = plain.carried(self.mixture, self.transport)
         roots = one.factors[:, group.sources].swapaxes(0, 1) * group.signs[:, None, :, None]

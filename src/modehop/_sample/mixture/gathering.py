@@ -35,9 +35,12 @@ def _walk(
     learner: Learner, path: ReferencePath, walkers: Walkers, steps: int, rng: np.random.Generator
 ) -> Walkers:
     """Returns snapshots of the walk. A walker starts a new family as it forgets its past."""
-    move, n = learner.move, len(walkers)
+    move = learner.move
+    n = len(walkers)
     every = max(STEPS_A_SNAPSHOT, steps // MOST_SNAPSHOTS + 1)
-    own, snapshots, families = learner.families, [], []
+    own = learner.families
+    snapshots = []
+    families = []
     for step, moved in enumerate(move.walk(path, walkers, steps, rng, tuning=True), 1):
         own = np.where(rng.random(n) < move.forgetting, own.max() + 1 + np.arange(n), own)
         if (steps - step) % every == 0 and (step >= every or step == steps):
@@ -82,7 +85,9 @@ def gather(
     learner.unsearched += budget
     n = len(learner.families) or min(1 + budget // 8, FIRST_WALKERS)
     steps = max(min(int(walking * budget / n + 0.5), (budget - LEAST_DRAWS) // n), 0)
-    reference, budget, dim = learner.reference(rng), budget - steps * n, level.space.dim
+    reference = learner.reference(rng)
+    budget = budget - steps * n
+    dim = level.space.dim
     path = ReferencePath(level, reference, log_target=level.log_density)
     drawn = path.evaluated(reference.draw(budget, rng))[0]
     levels = np.where(np.isfinite(drawn.totals), level.log_density(drawn), -np.inf)
@@ -90,7 +95,8 @@ def gather(
     if len(usable) < LEAST_DRAWS:
         return False
     log_parts, cells = reference.log_parts(drawn.points[usable])
-    log_q, log_weights = reference.combined(log_parts), np.full(budget, -np.inf)
+    log_q = reference.combined(log_parts)
+    log_weights = np.full(budget, -np.inf)
     log_weights[usable] = own = levels[usable] - log_q
     weights = normalised(own)
     learner.efficiency = float(1 / (weights @ weights) / budget)

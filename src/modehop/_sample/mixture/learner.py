@@ -40,7 +40,8 @@ class Part:
     def proposing(self, defensive: float, rng: np.random.Generator) -> tuple[Fit, Indices]:
         """A component that fits poorly proposes more often, and with heavier tails."""
         even_share = defensive * EVEN_SHARE
-        mixture, dim = self.fit.mixture, self.fit.mixture.centres.shape[1]
+        mixture = self.fit.mixture
+        dim = self.fit.mixture.centres.shape[1]
         shares = normalised(mixture.log_weights + np.log(self.effort))
         shares = (1 - even_share) * shares + even_share / len(shares)
         dof = np.minimum(mixture.dof, 3 + (5 + dim) / np.maximum(2 * self.effort - 2, 0.02))
@@ -139,7 +140,8 @@ class Learner:
             light = mixture.log_weights < self.log_evidence + np.log(LIGHTEST) - dim / 2
             return (mixture.heights - expected > UNDERRATED / 2) & ~light
         expected = self.log_evidence + self.reference(rng).log_density(other.walkers.points)
-        cells, high = other.fit.folded(other.walkers.points)[1], other.walkers.totals - expected
+        cells = other.fit.folded(other.walkers.points)[1]
+        high = other.walkers.totals - expected
         counts = np.bincount(cells, minlength=size)
         return np.bincount(cells, high > UNDERRATED, size) > 0.1 * counts + 1
 
@@ -152,7 +154,8 @@ class Learner:
     def adopt(self, other: Learner, rng: np.random.Generator, share: float = NEW_SHARE) -> None:
         """Take in what another has found. It counts once this one's draws have confirmed it."""
         if (news := self._news(other, rng)).any():
-            found, (plain, *sheared) = other.fit.keeping(news), self.parts
+            found = other.fit.keeping(news)
+            (plain, *sheared) = self.parts
             even = replace(found.mixture, log_weights=0.3 * found.mixture.log_weights)
             fit = plain.fit.including(replace(found, mixture=even), share)
             effort = np.append(plain.effort, np.full(len(even), plain.effort.mean()))

@@ -27,7 +27,8 @@ class Marginals:
     def of(cls, points: Array, effective: float) -> Marginals:
         """From equally weighted points."""
         levels = np.linspace(0, 1, int(np.clip(effective / POINTS_A_BIN, 2, MOST_BINS)) + 1)
-        ranks, ordered = np.linspace(0, 1, len(points)), np.sort(points.T, axis=1)
+        ranks = np.linspace(0, 1, len(points))
+        ordered = np.sort(points.T, axis=1)
         edges = np.array([np.interp(levels, ranks, row) for row in ordered])
         return cls.with_edges(edges)
 
@@ -53,7 +54,8 @@ def _fineness(points: Array, effective: float) -> float:
     odd = points.sum(axis=1).view(np.int64) // 16 % 2 > 0  # a point's repeats are all on one side
     if odd.all() or not odd.any():
         return 1
-    fitted, held = points[odd][::2], points[~odd][::2]
+    fitted = points[odd][::2]
+    held = points[~odd][::2]
     held = np.clip(held, *np.quantile(fitted, [0.001, 0.999], axis=0))
     tried = (Marginals.of(fitted, max(k * effective / 2, LEAST)) for k in FINENESS)
     return FINENESS[int(np.argmax([np.fmax(m.log_densities(held), -700).mean() for m in tried]))]
@@ -103,12 +105,15 @@ class TailedMarginals:
 
     def points(self, z: Array) -> Array:
         """The inverse of `standard`."""
-        edges, bins = self.inner.edges, self._bins
+        edges = self.inner.edges
+        bins = self._bins
         places = np.clip(np.nan_to_num(ndtr(z)) * bins - 1, 0, bins - 2)
-        below, axes = np.minimum(places.astype(int), bins - 3), np.arange(z.shape[1])
+        below = np.minimum(places.astype(int), bins - 3)
+        axes = np.arange(z.shape[1])
         points = edges[axes, below] + (places - below) * np.diff(edges)[axes, below]
         rows, axes = np.nonzero(abs(z) > -ndtri(1 / bins))
-        sides, beyond = (z[rows, axes] > 0).astype(int), ndtr(-abs(z[rows, axes])) * bins
+        sides = (z[rows, axes] > 0).astype(int)
+        beyond = ndtr(-abs(z[rows, axes])) * bins
         depths = self.scales[sides, axes] * (beyond ** (-1 / TAIL_INDEX) - 1)
         points[rows, axes] += (2 * sides - 1) * depths
         return np.where((points < self.limits[0]) | (points > self.limits[1]), np.nan, points)

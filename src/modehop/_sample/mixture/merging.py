@@ -22,8 +22,11 @@ def _pairs(mixture: Mixture) -> Indices:
     distances = mixture.distances(mixture.centres)
     distances = np.nan_to_num(distances + distances.T, nan=np.inf)
     np.fill_diagonal(distances, np.inf)
-    nearest, taken, pairs = np.argsort(distances, axis=1)[:, :2], set[int](), []
-    firsts, seconds = np.arange(nearest.size) // nearest.shape[1], nearest.ravel()
+    nearest = np.argsort(distances, axis=1)[:, :2]
+    taken = set[int]()
+    pairs = []
+    firsts = np.arange(nearest.size) // nearest.shape[1]
+    seconds = nearest.ravel()
     for row in np.argsort(distances[firsts, seconds]):
         if firsts[row] != seconds[row] and not taken & (pair := {firsts[row], seconds[row]}):
             taken |= pair
@@ -37,7 +40,8 @@ def _log_normal(points: Array, centres: Array, factors: Array) -> Array:
 
 
 def _merged_once(mixture: Mixture, rng: np.random.Generator) -> tuple[Mixture, Indices]:
-    pairs, dim = _pairs(mixture), mixture.centres.shape[1]
+    pairs = _pairs(mixture)
+    dim = mixture.centres.shape[1]
     first, second = (mixture.select(side) for side in pairs.T)
     log_weights = np.logaddexp(first.log_weights, second.log_weights)
     share = np.exp(second.log_weights - log_weights)[:, None]
@@ -56,7 +60,8 @@ def _merged_once(mixture: Mixture, rng: np.random.Generator) -> tuple[Mixture, I
         np.log(share) + _log_normal(points, gaps, second.factors),
     )
     losses = (before - _log_normal(points, share * gaps, factors)).reshape(len(pairs), 2, -1)
-    losses, weights = losses.mean(axis=2), np.hstack([1 - share, share])
+    losses = losses.mean(axis=2)
+    weights = np.hstack([1 - share, share])
     rows = np.flatnonzero(((weights * losses).sum(axis=1) < MOST_LOSS) & (losses.max(axis=1) < 1))
     dof = np.minimum(first.dof, second.dof)
     joined = Mixture(log_weights, centres, factors, dof, mixture.period).select(rows)

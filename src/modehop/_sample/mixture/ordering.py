@@ -16,8 +16,10 @@ FUNNEL_GAIN = 0.04  # the same, for a funnel, which is cheap and holds far beyon
 LEAST_GAIN = 0.3  # in mean log density, which new shears must earn over those that they replace
 KEPT_GAIN = -0.1  # below which one is given up; cells that were fitted without it understate it
 EXTRAPOLATION = 0.2  # of its narrowing, which counts beside its gain, as a mixture cannot do that
-SCREENING_PASSES, FIRST_PASSES = 2, 4
-MOST_SCREENED, SCREENED_POINTS = 6, 800
+SCREENING_PASSES = 2
+FIRST_PASSES = 4
+MOST_SCREENED = 6
+SCREENED_POINTS = 800
 SHARED_SCALE = 5  # funnels; a scale that so many coordinates share is no sheet
 MOST_NEW = 2  # in one search, besides funnels
 
@@ -50,7 +52,8 @@ class Table:
     period: Array
 
     def improved(self, shear: Shear, others: list[Shear], passes: int) -> Shear:
-        i, effective = shear.axis, self.sample.effective
+        i = shear.axis
+        effective = self.sample.effective
         inputs = _free_inputs(i, others, len(self.period))
         if not len(inputs):
             return shear
@@ -60,7 +63,8 @@ class Table:
 
     def gain(self, shear: Shear, others: list[Shear], cells: Indices) -> float:
         """In mean log density, over a linear regression in each cell, less its noise."""
-        i, period = shear.axis, self.period
+        i = shear.axis
+        period = self.period
         inputs = _free_inputs(i, others, len(period))
         if not len(inputs):
             return -np.inf
@@ -83,7 +87,8 @@ class Table:
 
     def candidates(self, rng: np.random.Generator) -> list[int]:
         """The coordinates that the cells pin down better than one Gaussian does."""
-        cells, period = self.sample.cells, self.period
+        cells = self.sample.cells
+        period = self.period
         local = conditional_log_widths(self.images, None, cells, period, None)
         overall = conditional_log_widths(self.images, None, 0 * cells, period, None)[0]
         stiffness = overall - local.mean(axis=0) + local.std(axis=0)
@@ -93,12 +98,14 @@ class Table:
     @cached_property
     def few(self) -> Table:
         """On which candidates are screened."""
-        images, features = self.images[:SCREENED_POINTS], self.features[:, :SCREENED_POINTS].copy()
+        images = self.images[:SCREENED_POINTS]
+        features = self.features[:, :SCREENED_POINTS].copy()
         return Table(images, features, self.sample.first(SCREENED_POINTS), self.period)
 
     def with_sheets(self, chain: list[Shear], rng: np.random.Generator) -> list[Shear]:
         """The best predicted coordinate goes first, as it may read all the others."""
-        few, taken = self.few, {shear.axis for shear in chain}
+        few = self.few
+        taken = {shear.axis for shear in chain}
         axes = [i for i in self.candidates(rng) if i not in taken][:MOST_SCREENED]
         for _ in range(MOST_NEW):
             rough = [few.improved(Shear(i), chain, SCREENING_PASSES) for i in axes]
@@ -115,7 +122,8 @@ class Table:
 
     def with_funnels(self, chain: list[Shear]) -> list[Shear]:
         """Later coordinates go first, since a model usually lists a scale before what it scales."""
-        taken, least = {shear.axis for shear in chain}, FUNNEL_GAIN + 3 / self.sample.effective
+        taken = {shear.axis for shear in chain}
+        least = FUNNEL_GAIN + 3 / self.sample.effective
         for i in np.flatnonzero(self.period == 0)[::-1].tolist():
             if i in taken or (rough := self.few.funnel(Shear(i), chain))[1] < least:
                 continue

@@ -74,7 +74,8 @@ def _along(evaluator: Evaluator, point: Array, axis: int, places: Array) -> Arra
 def _side(evaluator: Evaluator, point: Array, axis: int, step: float) -> Array | None:
     """Places on one side of a point, no further than the prior lasts. None if it never ends."""
     wall = (evaluator.upper if step > 0 else evaluator.lower)[axis]
-    places, top = point[axis] + step * OUTWARDS, -np.inf
+    places = point[axis] + step * OUTWARDS
+    top = -np.inf
     inside = int(np.count_nonzero(abs(step) * OUTWARDS < abs(wall - point[axis])))
     for end in range(8, inside + 1, 8):
         masses = _along(evaluator, point, axis, places[end - 8 : end])
@@ -104,7 +105,8 @@ def traced(
     dim = evaluator.dim
     beside = evaluator.clip(point + 0.3 * widths * rng.standard_normal(dim))
     point = beside if evaluator.prior(beside) > evaluator.prior(point) - dim else point
-    edges, tethers = np.empty((dim, MOST_BINS + 1)), np.full(dim, np.inf)
+    edges = np.empty((dim, MOST_BINS + 1))
+    tethers = np.full(dim, np.inf)
     for i in range(dim):
         sides = [_side(evaluator, point, i, sign * widths[i]) for sign in (-1, 1)]
         if any(side is None for side in sides):

@@ -68,29 +68,29 @@ def improve(
     learner: Learner, level: Level, budget: int, most_levels: int, rng: np.random.Generator
 ) -> Pilot | None:
     """None if the batch found no density."""
-    ladder, measured = learner.ladder, learner.log_evidence is not None
+    ladder = learner.ladder
+    measured = learner.log_evidence is not None
     levels = ladder.levels
     if ladder.levels and learner.walkers is not None:  # fewer, so that each forgets its start
         n = int(np.clip(budget * learner.move.forgetting / 8, 2 * PATHS[0], len(learner.families)))
-        learner.walkers, learner.families = (
-            learner.walkers.select(np.arange(-n, 0) % len(learner.families)),
-            np.arange(n),
-        )
+        learner.walkers = learner.walkers.select(np.arange(-n, 0) % len(learner.families))
+        learner.families = np.arange(n)
     paths = min(int(CROSSING_SHARE * budget / ladder.cost), PATHS[1]) * (ladder.levels > 0)
     budget -= paths * ladder.cost * (paths >= PATHS[0])
     tails = int(TAILS_SHARE * budget) * (not ladder.levels and len(learner.fit.mixture) > 2)
     if not gather(learner, level, budget - tails, WALKING_SHARES[ladder.levels > 0], rng):
         return None
-    efficiency, rate, excess = learner.efficiency, learner.acceptance, learner.excess
-    outliers, laddered = learner.outliers(MOST_OUTLIERS), ladder.levels > 0
+    efficiency = learner.efficiency
+    rate = learner.acceptance
+    excess = learner.excess
+    outliers = learner.outliers(MOST_OUTLIERS)
+    laddered = ladder.levels > 0
     crossed = _crossed(learner, level, paths, rng) if paths >= PATHS[0] else None
     if crossed and np.isfinite(crossed[1]):
         learner.log_evidence, learner.error, rate, spreads = crossed
-        efficiency, excess, outliers = (
-            ladder_efficiency(rate, ladder.cost),
-            excess[:0],
-            outliers[:0],
-        )
+        efficiency = ladder_efficiency(rate, ladder.cost)
+        excess = excess[:0]
+        outliers = outliers[:0]
         ladder.retune(wanted_growth(rate), learner.direct_rate, spreads, most_levels)
     elif measured and not ladder.levels:  # a first fit, from peaks alone, says little
         ladder.retune(1, learner.direct_rate, np.ones(1), most_levels)

@@ -98,7 +98,8 @@ def with_defensive(fit: Fit, share: float, rng: np.random.Generator) -> tuple[Fi
     )
     whole = merged(mixture)
     parents = resampled(np.exp(mixture.log_weights / 2), count, rng)
-    copies, stretched = mixture.select(parents), np.arange(count) % 4 > 0
+    copies = mixture.select(parents)
+    stretched = np.arange(count) % 4 > 0
     if fit.transport.shears and size > 1:  # which should hold beyond the reach of any one piece
         wholes = whole.select(np.zeros(count // 2, int))
         copies = Mixture.joined([wholes, copies.select(np.arange(len(wholes), count))])

@@ -49,7 +49,8 @@ class Seen:
 def seen_by(learner: Learner, level: Level) -> Seen:
     """The stored draws and the walkers, weighted for the learner's level."""
     assert learner.walkers is not None
-    n, sizes = len(learner.families), np.bincount(learner.families)
+    n = len(learner.families)
+    sizes = np.bincount(learner.families)
     if not learner.batches.drawn:
         return Seen(learner.walkers, np.zeros(n), learner.families)
     states, log_drawn = learner.batches.pooled(learner.walkers)
@@ -124,8 +125,12 @@ class _Lesson:
         return _for_the_map(self.seen, self.points, self.cells, self.kept, rng)
 
     def learnt(self, transport: Transport, may_split: bool, rng: np.random.Generator) -> Part:
-        seen, cells, kept, fit = self.seen, self.cells, self.kept, self.part.fit
-        (size, dim), weights = fit.mixture.centres.shape, normalised(seen.log_weights)
+        seen = self.seen
+        cells = self.cells
+        kept = self.kept
+        fit = self.part.fit
+        (size, dim) = fit.mixture.centres.shape
+        weights = normalised(seen.log_weights)
         within = _flattened(cells, seen.log_weights, size, 2 * dim + 6)
         quota = self.masses * max(FIT_POINTS, 10 * dim**2, 50 * size)
         chances = within * np.maximum(quota, max(POINTS_A_CELL, 20 * dim))[cells]
@@ -164,7 +169,8 @@ def _time_to_search(learner: Learner) -> bool:
 def refit(learner: Learner, seen: Seen, rng: np.random.Generator) -> None:
     if learner.shares[-1] < USELESS_SHARE:
         learner.parts, learner.patience = learner.parts[:1], 2 * learner.patience
-    lessons, may_split = _lessons(learner, seen), learner.efficiency < GOOD
+    lessons = _lessons(learner, seen)
+    may_split = learner.efficiency < GOOD
     weights = normalised(seen.log_weights)
     rows = resampled(weights, min(len(weights), MARGINAL_POINTS), rng)
     transport = learner.fit.transport
@@ -175,7 +181,8 @@ def refit(learner: Learner, seen: Seen, rng: np.random.Generator) -> None:
     elif learner.beta < 1 and rng.random() > MAPPED_LEVELS:
         learner.parts = [each.learnt(each.part.fit.transport, may_split, rng) for each in lessons]
         return
-    plain, last = lessons[0], lessons[-1]
+    plain = lessons[0]
+    last = lessons[-1]
     sample = plain.sample(rng)
     unfolded = plain.part.fit.transport.unfolded(sample)
     learner.parts = [plain.learnt(unfolded, may_split, rng)]

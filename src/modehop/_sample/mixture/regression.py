@@ -25,7 +25,8 @@ from .refitting import refit, seen_by
 from .unfolding import Unfolding
 
 MOST_POINTS = 700  # in one regression, whose cost is their cube
-FREE_DRAWS, REFITS = 3000, 3
+FREE_DRAWS = 3000
+REFITS = 3
 DEEPEST = 10.0  # in log density, and one more for each coordinate: lower points teach little
 CLOSE = 0.1  # in widths; the differences of a climb are one point
 NEAR_WALL = 8.0  # widths, within which the distance to a wall may do better as a logarithm
@@ -80,8 +81,10 @@ class _Regression:
 
     @classmethod
     def of(cls, frame: _Frame, z: Array, heights: Array, length: float) -> _Regression:
-        top, scale = float(heights.max()), z.shape[1] ** 2
-        rises, noise = heights - top + squares(z) / 2, NOISE_A_FALL * (top - heights) ** 2
+        top = float(heights.max())
+        scale = z.shape[1] ** 2
+        rises = heights - top + squares(z) / 2
+        noise = NOISE_A_FALL * (top - heights) ** 2
         table = scale * cls.kernel(z, z, length) + np.diag((LEAST_NOISE + noise) ** 2)
         inverse = linalg.cho_solve(linalg.cho_factor(table), np.eye(len(z)))
         coefficients = inverse @ rises
@@ -105,14 +108,16 @@ class _Regression:
 
 def _regressed(space: Space, typical: Array, states: States) -> _Regression | None:
     """The best of a few, about these points of one site."""
-    walls, dim = np.array([space.lower, space.upper]), space.dim
+    walls = np.array([space.lower, space.upper])
+    dim = space.dim
     distances = abs(np.median(typical, axis=0) - walls)
     near = (distances < NEAR_WALL * typical.std(axis=0)) & (space.period == 0)
     knees = np.where(near, np.minimum(4 * distances, np.ptp(walls, axis=0) / 2), 0)
     found = []
     for bends in [0 * knees] + [knees] * bool(knees.any()):
         frame = _Frame.of(Unfolding(walls, bends), typical[0], space.period, typical)
-        z, heights = frame(states.points), states.totals
+        z = frame(states.points)
+        heights = states.totals
         rows = np.flatnonzero(squares(z) < 4 * (DEEPEST + dim))
         rows = rows[heights[rows] > heights[rows].max(initial=-np.inf) - DEEPEST - dim]
         rows = rows[~np.tril(_squared_gaps(z[rows], z[rows]) < CLOSE**2 / dim, -1).any(axis=1)]
@@ -128,7 +133,9 @@ class _Predicted:
     def __init__(
         self, level: Level, learner: Learner, regressions: list[_Regression], void: Array
     ) -> None:
-        self.space, self.regressions, self.void = level.space, regressions, void
+        self.space = level.space
+        self.regressions = regressions
+        self.void = void
         self.dim, self.period = self.space.dim, self.space.period
         self.lower, self.upper, self.prior = self.space.lower, self.space.upper, self.space.prior
         self.prior_floor, self.remaining, self.draw_prior = (
@@ -141,7 +148,8 @@ class _Predicted:
 
     def parts(self, points: Array, objects: list[Any] | None = None) -> tuple[Array, Array, Array]:
         points = wrapped(points, self.lower, self.period)
-        priors, totals = self.prior(points), np.full(len(points), -np.inf)
+        priors = self.prior(points)
+        totals = np.full(len(points), -np.inf)
         rows = np.flatnonzero(np.isfinite(priors))
         folded = self.fits.fits[0].folded(points[rows])[0]
         distances = np.array([squares(each.frame(folded)) for each in self.regressions])
@@ -166,7 +174,9 @@ def teach(
     learner: Learner, level: Level, evaluated: States, sites: Array, rng: np.random.Generator
 ) -> None:
     """``sites`` are the peaks, each of which gets its own regression if it has the points."""
-    fit, period, regressions = learner.fit, level.space.period, list[_Regression]()
+    fit = learner.fit
+    period = level.space.period
+    regressions = list[_Regression]()
     drawn = wrapped(fit.draw(FREE_DRAWS, rng), level.space.lower, period)
     drawn = fit.folded(drawn[np.isfinite(level.space.prior(drawn))])[0]
     known = replace(evaluated, points=fit.folded(evaluated.points)[0])
@@ -186,5 +196,6 @@ def teach(
         if gather(pupil, free, FREE_DRAWS, 0, rng):
             refit(pupil, seen_by(pupil, free), rng)
     if gather(pupil, free, FREE_DRAWS // 4, 0, rng) and pupil.efficiency > learner.efficiency / 2:
-        learner.parts, learner.marginals = pupil.parts, pupil.marginals
+        learner.parts = pupil.parts
+        learner.marginals = pupil.marginals
         learner.marginal_share = pupil.marginal_share

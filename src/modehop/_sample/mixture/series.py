@@ -34,7 +34,8 @@ class Features:
 
     def __call__(self, unfolded: Array, plain: Array) -> Array:
         """As (feature, point)."""
-        y, x = _standard(unfolded, self.knots), _standard(plain, self.plain_knots)
+        y = _standard(unfolded, self.knots)
+        x = _standard(plain, self.plain_knots)
         straight = (self.knots == self.plain_knots).all(axis=0)
         x[straight] = y[straight] ** 2 - 1
         y[self.period > 0] = unfolded.T[self.period > 0]
@@ -81,13 +82,16 @@ def regressed(
     terms: Indices, features: Array, wanted: Array, weights: Array, effective: float, most: int
 ) -> Series:
     """Least squares, dropping the weakest term while it is insignificant or there are too many."""
-    roots, origin = np.sqrt(weights / weights.sum()), wanted @ weights / weights.sum()
-    design, centred = compiled.products(features, terms), (wanted - origin[:, None]) * roots
+    roots = np.sqrt(weights / weights.sum())
+    origin = wanted @ weights / weights.sum()
+    design = compiled.products(features, terms)
+    centred = (wanted - origin[:, None]) * roots
     design *= roots
     gram = design @ design.T
     units = np.sqrt(np.maximum(np.diag(gram), 1e-300))[:, None]
     inverse = np.linalg.inv(np.nan_to_num(gram / units / units.T) + RIDGE * np.eye(len(gram)))
-    moments, power = design @ centred.T / units, (centred**2).sum()
+    moments = design @ centred.T / units
+    power = (centred**2).sum()
     coefficients = inverse @ moments
     least = SIGNIFICANT * max(power - (coefficients * moments).sum(), RIDGE * power) / effective
     favour = np.where((terms[:, 0] % compiled.FEATURES == 1) & (terms[:, 1] == 0), LINEAR_FAVOUR, 1)

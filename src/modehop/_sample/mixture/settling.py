@@ -39,7 +39,8 @@ class Settling:
 
     def inside(self, points: Array) -> Array:
         """Far enough from the walls for a difference."""
-        (lower, upper), i = self.guess.unfolding.walls[:, self.axes], self.axes
+        (lower, upper) = self.guess.unfolding.walls[:, self.axes]
+        i = self.axes
         margins = np.where(self.guess.period[i] > 0, -np.inf, 1.01 * self.steps)
         points[:, i] = np.clip(points[:, i], lower + margins, upper - margins)
         return points
@@ -52,8 +53,10 @@ class Settling:
 
     def newton(self, density: Density, centres: Array) -> tuple[Array, Array, Array]:
         """The top of each point's parabola, a root of its covariance, and the step in widths."""
-        k, dim = len(self.axes), centres.shape[1]
-        ahead, (i, j) = self.steps[:, None] * np.eye(dim)[self.axes], np.tril_indices(k, -1)
+        k = len(self.axes)
+        dim = centres.shape[1]
+        ahead = self.steps[:, None] * np.eye(dim)[self.axes]
+        (i, j) = np.tril_indices(k, -1)
         stencil = np.vstack([np.zeros(dim), ahead, -ahead, ahead[i] + ahead[j]])
         heights = density(centres[:, None] + stencil)
         up, down, both = np.split(heights[:, 1:] - heights[:, :1], [k, 2 * k], axis=1)
@@ -74,7 +77,8 @@ class Settling:
         return self.inside(centres + steps[:, :, 0] @ ahead), self.steps[:, None] * roots, lengths
 
     def _frames(self, density: Density, points: Array) -> tuple[Array, Array]:
-        centres, rows = self.guessed(points), np.arange(len(points))
+        centres = self.guessed(points)
+        rows = np.arange(len(points))
         roots = np.empty((len(points), len(self.axes), len(self.axes)))
         for _ in range(MOST_ITERATIONS):
             centres[rows], roots[rows], lengths = self.newton(density, centres[rows])
@@ -84,14 +88,16 @@ class Settling:
 
     def room(self, density: Density, points: Array) -> Array:
         """How many widths lie between the sheet and the nearest wall, by each point."""
-        (centres, roots), i = self._frames(density, points), self.axes
+        (centres, roots) = self._frames(density, points)
+        i = self.axes
         gaps = abs(centres[:, None, i] - self.guess.unfolding.walls[:, i]).min(axis=1)
         return np.where(self.guess.period[i] > 0, np.inf, gaps / row_norms(roots)).min(axis=1)
 
     def placed(self, density: Density, settled: Array) -> tuple[Array, Array]:
         """The points that these stand for, and the log Jacobian. Beyond half a turn is NaN."""
         points, roots = self._frames(density, settled)
-        gaps, period = (roots @ settled[:, self.axes, None])[:, :, 0], self.guess.period[self.axes]
+        gaps = (roots @ settled[:, self.axes, None])[:, :, 0]
+        period = self.guess.period[self.axes]
         points[:, self.axes] += np.where((period > 0) & (abs(gaps) >= period / 2), np.nan, gaps)
         return points, np.linalg.slogdet(roots)[1]
 

@@ -68,7 +68,8 @@ def _with_spread(
     shear: Shear, features: Array, usable: Indices, misses: Array, effective: float
 ) -> Shear:
     logs = np.log(misses + 0.1 * np.minimum(shear.spread(features), np.median(misses)) + 1e-300)
-    terms, even = single_terms(np.append(0, usable)), np.ones(len(misses))
+    terms = single_terms(np.append(0, usable))
+    even = np.ones(len(misses))
     series = regressed(terms, features, logs[None] - LOG_SIZE, even, effective, MOST_TERMS)
     fitted = series(features)
     return replace(shear, log_spread=series, limits=np.array([fitted.min() - 4, fitted.max() + 2]))
@@ -77,7 +78,8 @@ def _with_spread(
 def _bearing(
     series: Series, features: Array, usable: Indices, angles: Array, effective: float, passes: int
 ) -> Series:
-    wanted, even = np.array([np.cos(angles), np.sin(angles)]), np.ones(len(angles))
+    wanted = np.array([np.cos(angles), np.sin(angles)])
+    even = np.ones(len(angles))
     for _ in range(passes):
         terms = extended(series.terms, features, usable, wanted - series(features), even)
         series = regressed(terms, features, wanted, even, effective, BEARING_TERMS)
@@ -94,13 +96,15 @@ def learnt(
     passes: int,
 ) -> Shear:
     """Improve a shear by some passes of adding and dropping terms."""
-    usable, new = features_of(inputs), not shear.limits.any()
+    usable = features_of(inputs)
+    new = not shear.limits.any()
     if period:
         angles = 2 * np.pi * column / period
         bearing = _bearing(shear.bearing, features, usable, angles, effective, 1 + 2 * new)
         shear = replace(shear, bearing=bearing)
         column = _wrapped(column - shear.turn(features, period), period)
-    terms, weights = shear.centre.terms, _relative(shear.spread(features)) ** -2
+    terms = shear.centre.terms
+    weights = _relative(shear.spread(features)) ** -2
     for done in range(passes + 1):
         centre = regressed(terms, features, column[None], weights, effective, MOST_TERMS)
         if done == passes:
@@ -119,7 +123,8 @@ def funnel(
     shear: Shear, features: Array, inputs: Indices, column: Array, effective: float
 ) -> tuple[Shear, float]:
     """Improve a shear whose centre and log scale are linear. Also returns what its scale gains."""
-    usable, passes = linear_features(inputs), 1 if shear.linear else 3
+    usable = linear_features(inputs)
+    passes = 1 if shear.linear else 3
     for _ in range(passes):
         # The centre must hold in the neck, where a drift along the funnel would be many widths.
         weights = _relative(shear.spread(features)) ** -NECK_POWER

@@ -21,7 +21,8 @@ from .origin import Level
 from .reference import Reference
 from .refitting import Seen
 
-STEPS, SNAPSHOTS = 64, 8
+STEPS = 64
+SNAPSHOTS = 8
 MOST_WALKERS = 256
 STARTS = 2000  # points of the target, whose outermost are where the walkers start
 TILT = 8.0  # the power of the distance: a Gaussian's walkers settle near three widths
@@ -32,11 +33,14 @@ def extend(
     learner: Learner, level: Level, seen: Seen, budget: int, rng: np.random.Generator
 ) -> float:
     """Returns the guessed mass of the tails that the fit lacked."""
-    axes, n = np.flatnonzero(level.space.period == 0), min(budget // STEPS, MOST_WALKERS)
+    axes = np.flatnonzero(level.space.period == 0)
+    n = min(budget // STEPS, MOST_WALKERS)
     if not n or not len(axes) or learner.log_evidence is None:
         return 0
     ends = np.resize(rng.permutation(2 * len(axes)), n)
-    axes, signs, rows = axes[ends // 2], 2 * (ends % 2) - 1, np.arange(n)
+    axes = axes[ends // 2]
+    signs = 2 * (ends % 2) - 1
+    rows = np.arange(n)
     sample = seen.states.select(resampled(normalised(seen.log_weights), STARTS, rng))
     low, middle, high = np.quantile(sample.points, [0.16, 0.5, 0.84], axis=0)[:, axes]
 

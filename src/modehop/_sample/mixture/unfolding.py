@@ -38,7 +38,8 @@ class Unfolding:
 
     def forward(self, points: Array) -> tuple[Array, Array]:
         """The unfolded points, and the log Jacobian of unfolding."""
-        out, log_slopes = points.copy(), np.zeros(len(points))
+        out = points.copy()
+        log_slopes = np.zeros(len(points))
         for i, wall, knee in self._bends:
             ratios = (points[:, i] - wall) / knee
             rows = np.flatnonzero(ratios < 1)
@@ -57,7 +58,8 @@ class Unfolding:
 
     def off_walls(self, points: Array, margins: Array, which: Mask | None = None) -> Array:
         """Points moved this far from some walls: by default, those that a knee puts at infinity."""
-        (lower, upper), which = self.walls, self.knees > 0 if which is None else which
+        (lower, upper) = self.walls
+        which = self.knees > 0 if which is None else which
         margins = np.minimum(margins, (upper - lower) / 3)
         low = np.where(which[0], lower + margins, -np.inf)
         return np.clip(points, low, np.where(which[1], upper - margins, np.inf))
@@ -80,7 +82,8 @@ def _candidates(current: Unfolding, points: Array, period: Array) -> list[tuple[
     """Pairs of a coordinate and its two knees. The first for each coordinate is the current."""
     found = []
     for i in np.flatnonzero(np.isfinite(current.walls).any(axis=0) & (period == 0)):
-        room, own = current.walls[1, i] - current.walls[0, i], current.knees[:, i]
+        room = current.walls[1, i] - current.walls[0, i]
+        own = current.knees[:, i]
         found.append((int(i), own))
         for side in np.flatnonzero(np.isfinite(current.walls[:, i])):
             distances = abs(points[:, i] - current.walls[side, i])
@@ -95,7 +98,9 @@ def _candidates(current: Unfolding, points: Array, period: Array) -> list[tuple[
 
 def refitted(current: Unfolding, sample: Sample, period: Array) -> Unfolding:
     """The knees under which each coordinate is best predicted by the others, within each cell."""
-    points, cells, effective = sample.points, sample.cells, sample.effective
+    points = sample.points
+    cells = sample.cells
+    effective = sample.effective
     candidates = _candidates(current, points, period)
     axes = np.array([i for i, _ in candidates], int)
     if len(axes) == len({*axes.tolist()}):

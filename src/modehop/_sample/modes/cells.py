@@ -21,10 +21,13 @@ def members(cells: Indices) -> list[Indices]:
 
 
 def fitted(cloud: Cloud, cells: Indices, trust: Array, period: Array) -> Mixture:
-    counts, dim = np.bincount(cells), len(period)
-    centres, scatters = np.empty((len(counts), dim)), np.empty((len(counts), dim, dim))
+    counts = np.bincount(cells)
+    dim = len(period)
+    centres = np.empty((len(counts), dim))
+    scatters = np.empty((len(counts), dim, dim))
     for cell, rows in enumerate(members(cells)):
-        places, weights = unrolled(cloud.places[rows], period), cloud.weights[rows] * trust[rows]
+        places = unrolled(cloud.places[rows], period)
+        weights = cloud.weights[rows] * trust[rows]
         weights /= weights.sum()
         centres[cell] = weights @ places
         offsets = places - centres[cell]
@@ -44,7 +47,8 @@ def fitted(cloud: Cloud, cells: Indices, trust: Array, period: Array) -> Mixture
 
 def settled(cloud: Cloud, cells: Indices, period: Array) -> tuple[Mixture, Indices]:
     """The cells' ellipsoids, and the cell of each draw. This bends the flat cuts to the modes."""
-    trust, rows = np.ones(len(cloud)), np.arange(len(cloud))
+    trust = np.ones(len(cloud))
+    rows = np.arange(len(cloud))
     for turn in range(ROUNDS):
         mixture = fitted(cloud, cells, trust, period)
         distances = mixture.distances(cloud.places)

@@ -118,13 +118,15 @@ class Contact:
 
     def is_filled_by(self, near: Cloud, distant: Cloud, period: Array) -> bool:
         """Whether the valley goes when each side has all the draws that its region has here."""
-        count, centre = len(self.pair), self.places.mean(axis=0)
+        count = len(self.pair)
+        centre = self.places.mean(axis=0)
         matrix = whitener(self.places - centre, np.full(count, 1 / count))
         own, *others = (
             np.square(displacement(part.places, centre, period) @ matrix).sum(axis=1)
             for part in (self.pair, near, distant)
         )
-        near, distant = near[others[0] <= own.max()], distant[others[1] <= own.max()]
+        near = near[others[0] <= own.max()]
+        distant = distant[others[1] <= own.max()]
         if not (len(near) and len(distant)) or len(near) + len(distant) < FILLING * count:
             return False
         fuller = Contact.between(near, distant, period).valley
@@ -182,7 +184,8 @@ def _measure(
         if counted.excess - excess > CLEAR * np.hypot(error, counted.error):
             return  # the lines have left a curved ridge
         share = 0 if conflict else error**2 / (error**2 + counted.error**2)
-        excess, error = excess + share * (counted.excess - excess), error * np.sqrt(1 - share)
+        excess = excess + share * (counted.excess - excess)
+        error = error * np.sqrt(1 - share)
         contact.parted = _parts(contact, excess, error)
 
 
@@ -193,7 +196,8 @@ def _judge_close_calls(evaluator: Evaluator, contacts: list[Contact]) -> None:
         if contact.peaks and contact.size >= FEW and abs(counted) < CONSISTENT:
             excess = depth_by_peaks(evaluator, contact.peaks, contact.pair, contact.far)
             if abs(excess - counted) < CONSISTENT:
-                contact.parted, contact.by_peaks = excess < 0, True
+                contact.parted = excess < 0
+                contact.by_peaks = True
 
 
 def _judge_by_crests(evaluator: Evaluator, frame: Frame, contacts: list[Contact]) -> None:
@@ -214,14 +218,16 @@ def _judge_by_crests(evaluator: Evaluator, frame: Frame, contacts: list[Contact]
         excess = depth_by_crest(*line)
         # The crest is believed, unless the draws surely say the opposite.
         if excess is not None and np.sign(excess) * found.excess > -2 * found.error:
-            contact.parted, contact.by_peaks = excess < 0, True
+            contact.parted = excess < 0
+            contact.by_peaks = True
 
 
 def judge(
     evaluator: Evaluator, frame: Frame, contacts: list[Contact], rng: np.random.Generator
 ) -> None:
     """Set ``parted``: by the draws if they suffice, else by crests, chords or the costly lines."""
-    suspect, close = [], []
+    suspect = []
+    close = []
     _judge_close_calls(evaluator, contacts)
     _judge_by_crests(evaluator, frame, contacts)
     for contact in (contact for contact in contacts if not contact.by_peaks):

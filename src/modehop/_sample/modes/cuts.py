@@ -52,7 +52,8 @@ class Piece:
     def cut(self, direction: Array, position: float, patience: int) -> list[Piece]:
         """The two sides, or nothing if one would be empty."""
         white, peaks, _ = self.standard
-        far, far_peaks = white @ direction > position, peaks @ direction > position
+        far = white @ direction > position
+        far_peaks = peaks @ direction > position
         if far.all() or not far.any():
             return []
         return [
@@ -94,7 +95,8 @@ def _best_thresholds(positions: Array) -> tuple[Array, Array]:
     n = ordered.shape[1]
     ordered = np.clip(ordered, ordered[:, [LEAST_DRAWS // 2]], ordered[:, [-1 - LEAST_DRAWS // 2]])
     counts = np.arange(LEAST_DRAWS, n - LEAST_DRAWS + 1, 1 + n // 200)
-    sums, squares = np.cumsum(ordered, axis=1), np.cumsum(ordered * ordered, axis=1)
+    sums = np.cumsum(ordered, axis=1)
+    squares = np.cumsum(ordered * ordered, axis=1)
     whole = np.maximum(squares[:, -1:] / n - (sums[:, -1:] / n) ** 2, 1e-300)
     gains = np.zeros((len(ordered), len(counts)))
     for size, first, second in (
@@ -103,7 +105,8 @@ def _best_thresholds(positions: Array) -> tuple[Array, Array]:
     ):
         variances = np.maximum((second / size - (first / size) ** 2) / whole, 0) + 1e-4
         gains += size / n * (np.log(size / n) - 0.5 * np.log(variances))
-    rows, best = np.arange(len(ordered)), counts[gains.argmax(axis=1)]
+    rows = np.arange(len(ordered))
+    best = counts[gains.argmax(axis=1)]
     return (ordered[rows, best - 1] + ordered[rows, best]) / 2, gains.max(axis=1)
 
 
@@ -133,7 +136,8 @@ def _cut_at_valley(piece: Piece) -> list[Piece]:
             continue
         other = valley(white @ better, piece.weights, far)
         if other.excess < found.excess:
-            direction, found = better, other
+            direction = better
+            found = other
         return piece.cut(direction, found.position, PATIENCE if found.clear else piece.patience)
     return []
 

@@ -57,7 +57,8 @@ class Frame:
 
     @classmethod
     def around(cls, evaluator: Evaluator, user: Array, user_peaks: Array) -> Frame:
-        prior, dim = evaluator.mapped, user.shape[1]
+        prior = evaluator.mapped
+        dim = user.shape[1]
         logs = logarithmic(prior) if prior else np.zeros(dim, bool)
         frame = cls(logs, np.zeros(dim), np.ones(dim), np.zeros(dim), evaluator.target._period)
         few = frame.logged(user[:: 1 + len(user) // SEARCHED_DRAWS])

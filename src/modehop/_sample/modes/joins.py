@@ -64,7 +64,8 @@ class Joiner:
 
     def modes(self) -> Indices:
         """The mode of each copy of each cell."""
-        distances, weak = self._distances(), []
+        distances = self._distances()
+        weak = []
         for _ in range(PASSES):
             links = self._nearest(distances)
             judge(self.evaluator, self.frame, [link.contact for link in links], self.rng)
@@ -84,7 +85,8 @@ class Joiner:
     def _distances(self) -> Array:
         """(element, other, cell), in widths. It is infinite for pairs not worth a look."""
         scouts = [cell.at_most(SCOUTS) for cell in self.cells]
-        firsts, together = np.cumsum([0, *map(len, scouts[:-1])]), Cloud.joined(scouts)
+        firsts = np.cumsum([0, *map(len, scouts[:-1])])
+        together = Cloud.joined(scouts)
         squares = np.array(
             [
                 np.minimum.reduceat(self.mixture.distances(self.image(g, together).places), firsts)

@@ -21,12 +21,15 @@ def _user_maps(evaluator: Evaluator, frame: Frame, group: Group, points: Array) 
     if not evaluator.mapped:
         return group
     before = frame.logged(evaluator.user_points(points))
-    period, dim = evaluator.target._period, before.shape[1]
+    period = evaluator.target._period
+    dim = before.shape[1]
     scales = np.maximum(frame.scales, EXACT * abs(frame.origin))
     found = []
     for after in frame.logged(evaluator.user_points(group.images(points))):
         changed = np.flatnonzero((abs(after - before) > EXACT * scales).any(axis=0))
-        sources, signs, shifts = np.arange(dim), np.ones(dim), np.zeros(dim)
+        sources = np.arange(dim)
+        signs = np.ones(dim)
+        shifts = np.zeros(dim)
         for i in changed:
             # (point, option): what is left of the image after each source, under each sign.
             rest = after[:, [i]] - np.hstack([before[:, changed], -before[:, changed]])
@@ -35,7 +38,8 @@ def _user_maps(evaluator: Evaluator, frame: Frame, group: Group, points: Array) 
             if misses.min() > EXACT * scales[i]:
                 return None
             mirrored, source = divmod(int(misses.argmin()), len(changed))
-            sources[i], signs[i] = changed[source], 1 - 2 * mirrored
+            sources[i] = changed[source]
+            signs[i] = 1 - 2 * mirrored
             shift = rest[0, misses.argmin()]
             shifts[i] = shift if abs(shift) > EXACT * scales[i] else 0
         found.append((sources, signs, shifts))
@@ -47,7 +51,8 @@ def _in_order(centres: Array, widths: Array, maps: Group) -> tuple[int, float]:
 
     Also how far its copies lie apart in those.
     """
-    resolved, families = np.ptp(centres, axis=0) / widths, maps.sources.min(axis=0)
+    resolved = np.ptp(centres, axis=0) / widths
+    families = maps.sources.min(axis=0)
     resolved = np.array([resolved[families == family].mean() for family in families])
     order = np.argsort(-np.minimum(resolved, RESOLVED), kind="stable")
     keys = np.where((maps.signs < 0).any(axis=0), -centres, centres)
@@ -80,7 +85,8 @@ def copies_of(
     heaviest = max(masses[orbit].sum() for orbit in several)
     rivals = [orbit for orbit in several if masses[orbit].sum() > RIVAL * heaviest]
     first = max(rivals, key=lambda orbit: _in_order(centres[orbit], widths, maps)[1])
-    lead, originals = first[_in_order(centres[first], widths, maps)[0]], np.arange(len(masses))
+    lead = first[_in_order(centres[first], widths, maps)[0]]
+    originals = np.arange(len(masses))
     for orbit in orbits:  # what two solutions share goes under the same names
         gaps = displacement(centres[orbit], centres[lead], period) / widths
         originals[orbit] = orbit[np.log1p(gaps**2).sum(axis=1).argmin()]

@@ -52,7 +52,8 @@ class Partition:
         """The labels of working points of shape (chain, draw, dim). No density is evaluated."""
         if self.frame is None or self.cells is None or self.labels is None or not totals.size:
             return {"labels": np.zeros(totals.shape, np.int32)}
-        flat, elements = points.reshape(-1, points.shape[-1]), np.zeros(1, np.intp)
+        flat = points.reshape(-1, points.shape[-1])
+        elements = np.zeros(1, np.intp)
         if self.fold:
             elements, flat = self.fold(evaluator, flat)
         leaders = np.zeros(1, np.intc)
@@ -61,8 +62,10 @@ class Partition:
         return {"labels": self.labels[elements, leaders].reshape(totals.shape).astype(np.int32)}
 
     def describe(self, report: Report) -> None:
-        report.locations, report.heights = self.locations, self.heights
-        report.borders, report.copies = self.borders, self.copies
+        report.locations = self.locations
+        report.heights = self.heights
+        report.borders = self.borders
+        report.copies = self.copies
 
 
 def _distinct(states: States, weights: Array) -> tuple[Array, Array, Array]:
@@ -82,10 +85,12 @@ def _distinct(states: States, weights: Array) -> tuple[Array, Array, Array]:
 def _tops(mixture: Mixture, parts: list[Cloud], peaks: Cloud) -> tuple[Cloud, Indices]:
     """Each cell's own peak, or else its best draw; and the cells that have a peak."""
     tops = [part[np.array([part.heights.argmax()])] for part in parts]
-    peaked, dim = [], peaks.points.shape[1]
+    peaked = []
+    dim = peaks.points.shape[1]
     leaders = mixture.log_density(peaks.places)[1] if len(peaks) else np.zeros(0, np.intc)
     for cell in np.unique(leaders):
-        own, part = peaks[leaders == cell], parts[cell]
+        own = peaks[leaders == cell]
+        part = parts[cell]
         rise = own.totals - part.totals.max()
         fitting = (rise > -BELOW_DRAWS) & (rise < ABOVE_DRAWS + dim)
         if len(part) >= FEW:
@@ -107,10 +112,12 @@ def _partition(
     rng: np.random.Generator,
     may_top_up: bool = True,
 ) -> Partition:
-    fold, summits = None, peaks.points
+    fold = None
+    summits = peaks.points
     if len(group) > 1:
         fold = Folding.onto(evaluator, group, points, points[totals.argmax()])
-        points, summits = fold(evaluator, points)[1], fold(evaluator, summits)[1]
+        points = fold(evaluator, points)[1]
+        summits = fold(evaluator, summits)[1]
     user = evaluator.user_points(np.concatenate([points, summits]))
     user, user_peaks = user[: len(points)], user[len(points) :]
     frame = Frame.around(evaluator, user, user_peaks)
@@ -156,9 +163,12 @@ def _partition(
     )
     counts = np.bincount(modes.ravel(), np.tile(np.bincount(pieces), len(group)))
     found.borders = BORDER_ERROR * doubts / masses * np.sqrt(1 + BORDER_DRAWS / counts)
-    found.frame, found.fold, found.cells = frame, fold, mixture
+    found.frame = frame
+    found.fold = fold
+    found.cells = mixture
     found.labels = modes[products.argmin(axis=1)]
-    action, draws = modes[products[:, elements], leaders], parts[own.argmax()].at_most(MAPPED_DRAWS)
+    action = modes[products[:, elements], leaders]
+    draws = parts[own.argmax()].at_most(MAPPED_DRAWS)
     found.copies = copies_of(evaluator, frame, group, action, masses, found.locations, draws.points)
     return found
 
@@ -189,7 +199,8 @@ def find_modes(
     points, totals, weights = _distinct(states, weights)
     order = np.argsort(-peaks.totals, kind="stable")
     peaks = peaks.select(order[np.isfinite(peaks.totals[order])])
-    peaks, trivial = replace(peaks, points=peaks.points.reshape(-1, evaluator.dim)), Group.trivial
+    peaks = replace(peaks, points=peaks.points.reshape(-1, evaluator.dim))
+    trivial = Group.trivial
     with np.errstate(all="ignore"):
         tested: Group | None = group
         if len(group) > 1:

@@ -24,7 +24,8 @@ GRID_ERROR = 0.02  # in the log of a valley's depth, from the spacing of the sto
 
 def _chords(evaluator: Evaluator, starts: Array, ends: Array) -> Array:
     """Working points, as (chord, stop, dim), on lines that are straight for the user."""
-    gaps, prior = displacement(ends, starts, evaluator.period), evaluator.mapped
+    gaps = displacement(ends, starts, evaluator.period)
+    prior = evaluator.mapped
     stops = starts[:, None] + CHORD[:, None] * gaps[:, None]
     if prior is None or not prior.has_density:  # a prior_transform is costly to invert
         return stops
@@ -45,7 +46,8 @@ def _root_at(evaluator: Evaluator, peak: Cloud, side: Array) -> Array:
     """Of the covariance that a peak's curvature implies, or NaN. ``side`` holds draws about it."""
     offsets = displacement(side, peak.points[0], evaluator.period)
     axes = np.linalg.inv(whitener(offsets, np.full(len(side), 1 / len(side))))
-    dim, (i, j) = len(axes), np.tril_indices(len(axes), -1)
+    dim = len(axes)
+    (i, j) = np.tril_indices(len(axes), -1)
     stencil = peak.points + CLOSE_UP * np.vstack([axes, -axes, axes[i] + axes[j]])
     up, down, both = np.split(evaluator(stencil) - peak.totals, [dim, 2 * dim])
     bends = -np.diag(up + down)
@@ -118,7 +120,8 @@ def depth_by_lines(
     rows = np.concatenate([rng.choice(len(pair), LINES, p=side) for side in shares])
     offsets = displacement(pair.points, pair.points[rows[0]], evaluator.period)
     step = (shares[1] - shares[0]) @ offsets / ((shares[1] - shares[0]) @ positions)
-    (near, distant), widths = valley.centres, valley.widths
+    (near, distant) = valley.centres
+    widths = valley.widths
     grid = np.concatenate(
         [
             near - TAILS * widths[0],

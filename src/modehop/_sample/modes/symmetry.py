@@ -41,7 +41,8 @@ def _generated(table: Indices, generators: list[int]) -> Indices:
 
 def confirmed(evaluator: Evaluator, group: Group, points: Array, totals: Array) -> Group | None:
     """The part of the group that keeps the density at these points. None if that costs too much."""
-    table, generators = products(group, evaluator.period), list[int]()
+    table = products(group, evaluator.period)
+    generators = list[int]()
     while len(members := _generated(table, generators)) < len(group):
         generators.append(int(np.setdiff1d(np.arange(len(group)), members)[0]))
     count = min(len(points), evaluator.remaining // len(generators))
@@ -64,7 +65,8 @@ class Folding:
 
     @classmethod
     def onto(cls, evaluator: Evaluator, group: Group, points: Array, base: Array) -> Folding:
-        fold, folded = cls(group, base, np.ones(len(base))), points
+        fold = cls(group, base, np.ones(len(base)))
+        folded = points
         few = points[:: 1 + len(points) // FITTED_DRAWS]
         for _ in range(REFITS + 1):
             widths = np.median(abs(displacement(folded, base, evaluator.period)), axis=0)
@@ -74,7 +76,8 @@ class Folding:
 
     def __call__(self, evaluator: Evaluator, points: Array) -> tuple[Indices, Array]:
         """The element for each point, and the image."""
-        group, period = self.group, evaluator.period
+        group = self.group
+        period = evaluator.period
         # The distance to an image of the base is linear in a few functions of a point.
         bases = group.undo(np.arange(len(group)), np.tile(self.base, (len(group), 1)))
         precisions = np.empty(bases.shape)
@@ -82,9 +85,12 @@ class Folding:
         flat, round_ = (
             np.flatnonzero(np.ptp(bases, axis=0) * s) for s in (period == 0, period > 0)
         )
-        offsets, gaps = points[:, flat] - self.base[flat], bases[:, flat] - self.base[flat]
-        pulls, rates = precisions[:, flat], 2 * np.pi / period[round_]
-        angles, turned = points[:, round_] * rates, bases[:, round_] * rates
+        offsets = points[:, flat] - self.base[flat]
+        gaps = bases[:, flat] - self.base[flat]
+        pulls = precisions[:, flat]
+        rates = 2 * np.pi / period[round_]
+        angles = points[:, round_] * rates
+        turned = bases[:, round_] * rates
         grips = 2 * precisions[:, round_] / rates**2
         terms = np.hstack([offsets * offsets, offsets, np.cos(angles), np.sin(angles)])
         factors = [pulls, -2 * pulls * gaps, -grips * np.cos(turned), -grips * np.sin(turned)]

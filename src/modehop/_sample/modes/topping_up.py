@@ -32,10 +32,12 @@ def more_draws(
     working = replace(cloud, places=cloud.points)
     fit = cells.fitted(working, pieces, np.ones(len(cloud)), evaluator.period)
     fit = replace(fit, factors=WIDENING * fit.factors)
-    points, totals = np.zeros((0, evaluator.dim)), np.zeros(0)
+    points = np.zeros((0, evaluator.dim))
+    totals = np.zeros(0)
     for size in (PILOT, count - PILOT):
         new, values, priors = evaluator.parts(fit.draw(size, rng))
-        points, totals = np.concatenate([points, new]), np.append(totals, values + priors)
+        points = np.concatenate([points, new])
+        totals = np.append(totals, values + priors)
         weights = normalised(totals - fit.log_density(points)[0])
         if not np.isfinite(totals).any() or LEAST_EFFICIENCY * len(totals) * weights @ weights > 1:
             return None

@@ -48,8 +48,10 @@ def discriminant(places: Array, weights: Array, far: Mask) -> tuple[Array, Array
     roots = np.sqrt(np.bincount(side))
     pooled = shares * (roots / roots.sum())[side]
     matrix = whitener(offsets, pooled)
-    white, gap = offsets @ matrix, (means[1] - means[0]) @ matrix
-    along, lengths = white @ gap, np.einsum("ij,ij->i", white, white)
+    white = offsets @ matrix
+    gap = (means[1] - means[0]) @ matrix
+    along = white @ gap
+    lengths = np.einsum("ij,ij->i", white, white)
     pull = lengths * (shares * (2 * side - 1) - pooled * along)
     own = pull / np.maximum(1 - pooled * lengths, 0.25)
     return matrix @ gap, along + side * (gap @ gap) - own
@@ -80,7 +82,8 @@ def depth_by_gaussians(gap: Array, roots: Array, heights: Array) -> float:
     """The excess between two Gaussians of these log heights. ``roots`` is (2, dim, dim)."""
     covariances = roots @ roots.swapaxes(1, 2)
     direction = np.linalg.lstsq(covariances.sum(axis=0), gap, rcond=None)[0]
-    widths, length = np.sqrt(direction @ covariances @ direction)[:, None], direction @ gap
+    widths = np.sqrt(direction @ covariances @ direction)[:, None]
+    length = direction @ gap
     masses = heights + np.linalg.slogdet(roots)[1]
     offsets = np.linspace(0, length, 4 * BETWEEN) - np.array([[0], [length]])
     logs = np.logaddexp(*(masses[:, None] - np.log(widths) - 0.5 * (offsets / widths) ** 2))
@@ -106,7 +109,8 @@ class Valley:
 
 def valley(positions: Array, weights: Array, far: Mask) -> Valley:
     centres, widths = np.array([centre_and_width(positions[s], weights[s]) for s in (~far, far)]).T
-    lighter, count = bool(weights[far].sum() < weights[~far].sum()), np.count_nonzero(far)
+    lighter = bool(weights[far].sum() < weights[~far].sum())
+    count = np.count_nonzero(far)
     found = Valley(-np.log(THIN), np.inf, centres.mean(), centres, widths, lighter)
     if min(count, len(far) - count) < LEAST_DRAWS or not widths.all():
         return found
@@ -133,5 +137,6 @@ def valley(positions: Array, weights: Array, far: Mask) -> Valley:
     found.excess, low, top = depth(sums / bandwidths, inner, lighter)
     # What matters of a nearly empty valley is how full it could be.
     filling = np.log1p(CLEAR * np.sqrt(noise[low])) / CLEAR
-    found.error, found.position = float(np.sqrt(filling**2 + noise[top])), float(grid[low])
+    found.error = float(np.sqrt(filling**2 + noise[top]))
+    found.position = float(grid[low])
     return found
