@@ -23,29 +23,32 @@ def _rescaling(population: Population) -> Rescaling:
 
 
 def _climb_cost(dim: int) -> int:
+    """The evaluations for a climb from a centre: those of a step, times the usual steps."""
     return (dim + 3) * (dim + 12)
 
 
 def _cluster(population: Population, points: Array, weights: Array, k: int) -> Array:
-    """``points`` is (chain, level, dim). Each start is fresh, as the Markov property needs."""
+    """The centres of k clusters of points, which are (chain, level, dim), weighted by level.
+
+    Each start is fresh, as the Markov property needs.
+    """
     widths = population.state.widths
     origin = points[0, 0]
-    flat = (
-        displacement(points, origin, population.evaluator.period).reshape(-1, len(widths)) / widths
-    )
+    scaled = displacement(points, origin, population.evaluator.period) / widths
+    scaled = scaled.reshape(-1, len(widths))
     weights = np.tile(weights, len(points))
-    start = kernels.seed_centres(flat, weights, k, layout.new_streams(population.rng))
+    start = kernels.seed_centres(scaled, weights, k, layout.new_streams(population.rng))
     centres, _ = kernels.kmeans(
-        flat, weights, start, KMEANS_ITERATIONS, population.evaluator.threads
+        scaled, weights, start, KMEANS_ITERATIONS, population.evaluator.threads
     )
     return population.evaluator.clip(origin + centres * widths)
 
 
 def _clustered_levels(population: Population, first: int, last: int) -> tuple[Array, Array]:
+    """These chains' points at the levels that are clustered, and the betas of those levels."""
     rows = population.slots["row"][first:last, : _rescaling(population).levels]
-    return population.states(rows).points.reshape(*rows.shape, -1), population.betas[
-        : rows.shape[1]
-    ]
+    points = population.states(rows).points.reshape(*rows.shape, -1)
+    return points, population.betas[: rows.shape[1]]
 
 
 def warm(
@@ -56,10 +59,8 @@ def warm(
     rescaling = _rescaling(population)
     points, betas = _clustered_levels(population, 0, len(population.slots))
     if trace is not None:
-        spaced = trace[
-            :, :: -max(1, trace.shape[0] * trace.shape[1] // CLUSTERED_STATES), : len(betas)
-        ]
-        points = spaced.reshape(-1, *points.shape[1:])
+        spacing = max(1, trace.shape[0] * trace.shape[1] // CLUSTERED_STATES)
+        points = trace[:, ::-spacing, : len(betas)].reshape(-1, *points.shape[1:])
     centres = _cluster(population, points, 1 - ramp + ramp * betas, k)  # eq. 2.20
     if not refine:
         rescaling.centres = centres
@@ -70,9 +71,8 @@ def warm(
         strays = hot[population.rng.choice(len(hot), min(STRAYS * k, len(hot)), replace=False)]
         centres = np.concatenate([centres, strays])
     centres = np.unique(centres, axis=0)
-    with evaluator.allowing(
-        min(evaluator.remaining // 4, 3 * len(centres) * _climb_cost(population.dim))
-    ):
+    budget = min(evaluator.remaining // 4, 3 * len(centres) * _climb_cost(population.dim))
+    with evaluator.allowing(budget):
         if len(centres) <= evaluator.remaining:
             peaks.seed(centres, evaluator(centres), population.state.widths)
     if len(peaks):
@@ -88,15 +88,16 @@ def shares(population: Population) -> tuple[Array, float]:
     peaks = PeakList(population.evaluator, rescaling.peaks)
     labelled = rescaling.centres if rescaling.landmarks is None else rescaling.landmarks
     kept = np.argsort(-peaks.shares)[: len(labelled)]
-    return peaks.shares[kept], float(peaks.shares[~np.isin(peaks.groups, peaks.groups[kept])].sum())
+    left_out = ~np.isin(peaks.groups, peaks.groups[kept])
+    return peaks.shares[kept], float(peaks.shares[left_out].sum())
 
 
 def start_reclustering(population: Population, k: int, refine: bool) -> None:
-    """From here on, ``centres`` is working space, and ``landmarks`` labels the draws."""
+    """End warm-up: ``centres`` becomes working space, and ``landmarks`` labels the draws."""
     rescaling = _rescaling(population)
     rescaling.landmarks = rescaling.centres.copy()
     rescaling.centres = rescaling.centres[np.arange(k) % len(rescaling.centres)]
-    rescaling.cost = 2 * k * _climb_cost(population.dim) * bool(refine)
+    rescaling.cost = 2 * k * _climb_cost(population.dim) if refine else 0
 
 
 def recentre(population: Population, first: int, last: int) -> None:

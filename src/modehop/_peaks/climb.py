@@ -8,27 +8,39 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, Indices, Mask
-from .._engine.population import IMPROPER
 from .._evaluation.evaluator import Evaluator
 from .._geometry import row_norms
 from .region import follow
-from .scan import WIDEST
+from .scan import LARGEST_COORDINATE, TINY, diagonal, refuse_improper
 
 DIFFERENCE_STEP = 1e-3  # in widths: large enough for a density computed in single precision
-SMALL_GAIN = 1e-3  # in log density, for each coordinate
-LINE_TRIES = 8
-PATIENCE = 16  # steps beyond twice the dimension, within which a smooth peak is reached
+SMALL_GAIN = 1e-3  # in log density, for each coordinate: a step that gains less has stalled
+MOST_STALLS = 3  # in a row, each with shorter axes, after which a climb has converged
+SHORTER = 0.1  # the factor on a step whose length is in doubt: the first, or one after a stall
+SPARE_STEPS = 16  # beyond twice the dimension, within which a smooth peak is reached
+LINE_TRIES = 8  # enough to shorten a step to a hundred-thousandth at a wall
+WALL_FACTOR = 0.2  # on a step that ended at zero density, where no parabola can be fitted
+LEAST_FACTOR = 0.02  # on a step's length from one try to the next, as a cliff misleads a parabola
+FIRST_GROWTH = 30.0  # the most, after the first try, which may have been short on purpose
+LATER_GROWTH = 4.0  # the most after a later try, so as not to leap over a peak
+NEAR_VERTEX = 0.2  # of a first try's length: so near the parabola's top, another gains little
+
+# Given some climbs' rows, points and heights, names the known peak that each has reached, or -1.
+Absorber = Callable[[Indices, Array, Array], Indices]
 
 
 @dataclass
 class Climbs:
-    """``roots @ roots.T`` estimates each inverse Hessian, and scales every step and difference."""
+    """Where some climbs stand, with a row for each."""
 
     points: Array
     heights: Array
-    roots: Array
+    roots: Array  # `roots @ roots.T` estimates the inverse Hessian, and scales every step
     converged: Mask
     absorbed: Indices  # the known peak that a climb ran into, or -1
+
+    def select(self, rows: Indices | Mask) -> Climbs:
+        return Climbs(**{name: column[rows] for name, column in vars(self).items()})
 
 
 def step_cost(evaluator: Evaluator) -> int:
@@ -41,7 +53,7 @@ def peak_cost(evaluator: Evaluator) -> int:
     return 3 * min(step_cost(evaluator) + 5, evaluator.dim + 3) * (evaluator.dim + 8)
 
 
-def _gradients(evaluator: Evaluator, points: Array, heights: Array, roots: Array) -> Array:
+def _slopes(evaluator: Evaluator, points: Array, heights: Array, roots: Array) -> Array:
     """The slope along each column of the roots."""
     if evaluator.has_gradient:
         given = evaluator.value_and_gradient(points)[1]
@@ -58,43 +70,124 @@ def _gradients(evaluator: Evaluator, points: Array, heights: Array, roots: Array
 def _line_search(
     evaluator: Evaluator, points: Array, heights: Array, steps: Array, slopes: Array, first: Array
 ) -> tuple[Array, Array]:
-    """The best multiple of each step, by parabolas, and the height that it reaches."""
+    """The best multiple of each step, by parabolas, and the height that it reaches.
+
+    ``slopes`` is the slope along each step, and ``first`` the multiple that is tried first.
+    """
     best = np.zeros(len(points))
     top = heights.copy()
     trial = first.copy()
-    open_ = np.flatnonzero(slopes > 0)
+    rows = np.flatnonzero(slopes > 0)
     for attempt in range(LINE_TRIES):
-        if not 0 < len(open_) <= evaluator.remaining:
+        if not 0 < len(rows) <= evaluator.remaining:
             break
-        length = trial[open_]
-        reached = evaluator(evaluator.clip(points[open_] + length[:, None] * steps[open_]))
-        higher = reached > top[open_]
-        best[open_[higher]], top[open_[higher]] = length[higher], reached[higher]
-        shortfall = 1 - (reached - heights[open_]) / (length * slopes[open_])
-        factor = np.clip(0.5 / np.maximum(shortfall, 1e-3), 0.02, 30.0 if attempt == 0 else 4.0)
-        factor[np.isinf(reached)] = 0.2
-        trial[open_] = length * factor
-        off_peak = (factor > 1.2) | (factor < 0.8) if attempt == 0 else factor > 2
-        open_ = open_[(best[open_] == 0) | (higher & off_peak)]
+        length = trial[rows]
+        reached = evaluator(evaluator.clip(points[rows] + length[:, None] * steps[rows]))
+        higher = reached > top[rows]
+        best[rows[higher]] = length[higher]
+        top[rows[higher]] = reached[higher]
+        shortfall = 1 - (reached - heights[rows]) / (length * slopes[rows])
+        to_vertex = 0.5 / np.maximum(shortfall, TINY)
+        if attempt == 0:
+            factor = np.clip(to_vertex, LEAST_FACTOR, FIRST_GROWTH)
+            off_vertex = abs(factor - 1) > NEAR_VERTEX
+        else:
+            factor = np.clip(to_vertex, LEAST_FACTOR, LATER_GROWTH)
+            off_vertex = factor > 2
+        trial[rows] = length * np.where(np.isinf(reached), WALL_FACTOR, factor)
+        rows = rows[(best[rows] == 0) | (higher & off_vertex)]
         # A step that could gain next to nothing is not worth a call.
-        open_ = open_[(trial[open_] * slopes[open_] > SMALL_GAIN) | (trial[open_] > first[open_])]
+        rows = rows[(trial[rows] * slopes[rows] > SMALL_GAIN) | (trial[rows] > first[rows])]
     return best, top
 
 
-def _update(roots: Array, moves: Array, before: Array, after: Array) -> tuple[Array, Array]:
-    """The BFGS update in product form. Returns the new roots, and the slopes along them."""
+def _bfgs_update(roots: Array, moves: Array, before: Array, after: Array) -> tuple[Array, Array]:
+    """The new roots by the BFGS update in product form, and the slopes along them.
+
+    The moves, and the slopes before and after them, are along the columns of the old roots.
+    """
     change = before - after
     curvature = (moves * change).sum(axis=1)
-    length = (moves * moves).sum(axis=1)
-    usable = curvature > 1e-8 * np.sqrt(length) * np.linalg.norm(change, axis=1)
-    usable &= curvature > 1e-12 * length
-    curvature = np.where(usable, curvature, 1)
-    length = np.where(usable, length, 1)
-    v = moves / (np.sqrt(curvature) * np.sqrt(length))[:, None] - change / curvature[:, None]
-    v *= usable[:, None]
-    return roots + (roots @ moves[:, :, None]) * v[:, None], after + v * (moves * after).sum(1)[
-        :, None
-    ]
+    squared_length = (moves * moves).sum(axis=1)
+    # A curvature that is negative, or lost in rounding, would ruin the roots.
+    usable = curvature > 1e-8 * np.sqrt(squared_length) * np.linalg.norm(change, axis=1)
+    usable &= curvature > 1e-12 * squared_length
+    curvature = np.where(usable, curvature, 1)[:, None]
+    length = np.sqrt(np.where(usable, squared_length, 1))[:, None]
+    v = np.where(usable[:, None], moves / (np.sqrt(curvature) * length) - change / curvature, 0)
+    new_roots = roots + (roots @ moves[:, :, None]) * v[:, None]
+    return new_roots, after + v * (moves * after).sum(axis=1, keepdims=True)
+
+
+class _Climber:
+    """Climbs in progress, and what each remembers of its last step."""
+
+    def __init__(self, evaluator: Evaluator, climbs: Climbs, confined: bool, ceiling: float):
+        self.evaluator = evaluator
+        self.climbs = climbs
+        self.confined = confined
+        self.ceiling = ceiling
+        self.moves = np.zeros(climbs.points.shape)  # along the columns of the roots
+        self.slopes = np.zeros(climbs.points.shape)  # likewise, before those moves
+        self.steps_made = np.zeros(len(climbs.points), int)
+        self.stalls = np.zeros(len(climbs.points), int)
+
+    def _newton_steps(self, rows: Indices, start: Climbs) -> tuple[Array, Array, Array]:
+        """The updated roots, the slopes along them, and the steps to the predicted peaks."""
+        evaluator = self.evaluator
+        measured = _slopes(evaluator, start.points, start.heights, start.roots)
+        roots, slopes = _bfgs_update(start.roots, self.moves[rows], self.slopes[rows], measured)
+        steps = (roots @ slopes[:, :, None])[:, :, 0]
+        # A coordinate that has an axis to itself rests on the bound that it pushes against.
+        resting = (steps < 0) & (start.points <= evaluator.lower)
+        resting |= (steps > 0) & (start.points >= evaluator.upper)
+        resting &= (evaluator.period == 0) & (np.count_nonzero(roots, axis=2) == 1)
+        return roots, np.where(resting, 0, slopes), np.where(resting, 0, steps)
+
+    def step(self, rows: Indices) -> None:
+        """Move each of these climbs once, and judge whether it has converged."""
+        evaluator = self.evaluator
+        climbs = self.climbs
+        start = climbs.select(rows)
+        roots, slopes, steps = self._newton_steps(rows, start)
+        steepness = (slopes**2).sum(axis=1)
+        is_first = self.steps_made[rows] == 0
+
+        # A short first try measures the curvature here, not that of a basin further on.
+        headroom = self.ceiling - start.heights + evaluator.dim
+        headroom[start.heights >= self.ceiling] = np.inf
+        tries = np.minimum(1, 2 * headroom / np.maximum(steepness, TINY))
+        tries[is_first] *= SHORTER
+        lengths, tops = _line_search(
+            evaluator, start.points, start.heights, steps, steepness, tries
+        )
+        wanted = start.points + np.where(lengths[:, None] > 0, lengths[:, None] * steps, 0)
+        ends = evaluator.clip(wanted)
+        refuse_improper(evaluator, abs(ends).max(axis=0) > LARGEST_COORDINATE)
+        climbs.points[rows] = ends
+        climbs.heights[rows] = tops
+
+        # The first step's length tells the scale of all the roots.
+        scales = np.where(is_first & (lengths > 0), np.sqrt(lengths), 1.0)[:, None]
+        climbs.roots[rows] = roots * scales[:, :, None]
+        self.moves[rows] = lengths[:, None] * slopes / scales
+        self.slopes[rows] = slopes * scales
+        self.steps_made[rows] += 1
+
+        stalled = tops - start.heights < SMALL_GAIN * evaluator.dim
+        self.stalls[rows] = np.where(stalled, self.stalls[rows] + 1, 0)
+        level = steepness < SMALL_GAIN
+        at_top = stalled & level & (lengths < 3)  # a longer step shows that the roots are too small
+        climbs.converged[rows] = at_top | (self.stalls[rows] >= MOST_STALLS)
+        if not self.confined:
+            self._turn_to_axes(rows[(ends != wanted).any(axis=1) | ((lengths == 0) & ~level)])
+
+    def _turn_to_axes(self, rows: Indices) -> None:
+        """Make these climbs' roots diagonal, so that they can slide along a bound or a cusp."""
+        widths = row_norms(self.climbs.roots[rows])
+        widths[self.stalls[rows] > 0] *= SHORTER
+        self.climbs.roots[rows] = diagonal(widths)
+        self.moves[rows] = 0
 
 
 def climb(
@@ -102,7 +195,7 @@ def climb(
     points: Array,
     heights: Array,
     roots: Array,
-    absorb: Callable[[Indices, Array, Array], Indices] | None = None,
+    absorb: Absorber | None = None,
     confined: bool = False,
     ceiling: float = np.inf,
 ) -> Climbs:
@@ -112,54 +205,20 @@ def climb(
     of its roots. ``ceiling`` is about as high as any peak is expected to be.
     """
     n, dim = points.shape
-    out = Climbs(points.copy(), heights.copy(), roots.copy(), np.zeros(n, bool), np.full(n, -1))
-    moves = np.zeros((n, dim))
-    slopes = np.zeros((n, dim))
-    steps_made = np.zeros(n, int)
-    stalls = np.zeros(n, int)
-    open_ = np.isfinite(heights)
+    climbs = Climbs(points.copy(), heights.copy(), roots.copy(), np.zeros(n, bool), np.full(n, -1))
+    climber = _Climber(evaluator, climbs, confined, ceiling)
+    active = np.isfinite(heights)
     cost = step_cost(evaluator)
-    while open_.any() and evaluator.remaining >= cost:
-        rows = np.flatnonzero(open_)[: max(1, evaluator.remaining // (cost * (4 + dim // 2)))]
-        x = out.points[rows]
-        height = out.heights[rows]
-        fresh = _gradients(evaluator, x, height, out.roots[rows])
-        root, slope = _update(out.roots[rows], moves[rows], slopes[rows], fresh)
-        step = (root @ slope[:, :, None])[:, :, 0]
-        pushing = ((x <= evaluator.lower) & (step < 0)) | ((x >= evaluator.upper) & (step > 0))
-        pushing &= (evaluator.period == 0) & (np.count_nonzero(root, axis=2) == 1)
-        slope[pushing] = 0
-        step[pushing] = 0
-        # A short first try measures the curvature here, not that of a basin further on.
-        room = np.where(height < ceiling, ceiling - height + dim, np.inf)
-        first = np.minimum(1, 2 * room / np.maximum((slope**2).sum(axis=1), 1e-300))
-        first *= np.where(steps_made[rows] == 0, 0.1, 1.0)
-        length, top = _line_search(evaluator, x, height, step, (slope**2).sum(axis=1), first)
-
-        wanted = np.where(length[:, None] > 0, x + length[:, None] * step, x)
-        out.points[rows] = evaluator.clip(wanted)
-        out.heights[rows] = top
-        for i in np.flatnonzero((abs(out.points[rows]) > WIDEST).any(axis=0))[:1]:
-            raise ValueError(IMPROPER.format(name=evaluator.target.names[i]))
-        resize = np.where((steps_made[rows] == 0) & (length > 0), np.sqrt(length), 1.0)[:, None]
-        out.roots[rows] = root * resize[:, :, None]
-        moves[rows] = length[:, None] * slope / resize
-        slopes[rows] = slope * resize
-        steps_made[rows] += 1
-        stalls[rows] = np.where(top - height < SMALL_GAIN * dim, stalls[rows] + 1, 0)
-        level = (slope**2).sum(axis=1) < SMALL_GAIN
-        stuck = rows[(out.points[rows] != wanted).any(axis=1) | ((length == 0) & ~level)]
-        if len(stuck) and not confined:  # along the axes, a climb can slide on a bound or a cusp
-            shrink = np.where(stalls[stuck] > 0, 0.1, 1.0)[:, None]
-            out.roots[stuck] = (shrink * row_norms(out.roots[stuck]))[:, :, None] * np.eye(dim)
-            moves[stuck] = 0
-        out.converged[rows] = stalls[rows] >= np.where(level & (length < 3), 1, 3)
+    while active.any() and evaluator.remaining >= cost:
+        affordable = evaluator.remaining // (cost * (4 + dim // 2))  # climbs of the usual length
+        rows = np.flatnonzero(active)[: max(1, affordable)]
+        climber.step(rows)
         if absorb is not None:
-            out.absorbed[rows] = absorb(rows, out.points[rows], top)
-        open_[rows] = ~out.converged[rows] & (out.absorbed[rows] < 0)
-        open_ &= steps_made < 40 + 6 * dim
+            climbs.absorbed[rows] = absorb(rows, climbs.points[rows], climbs.heights[rows])
         # Stragglers would make many small batches, so only one that leads goes on for long.
-        leading = out.heights >= max(out.heights.max(), ceiling if ceiling < np.inf else -np.inf)
-        open_ &= leading | (steps_made < PATIENCE + 2 * dim)
-        follow(evaluator, evaluator.prior(out.points[leading & open_]))
-    return out
+        lead = max(climbs.heights.max(), ceiling if ceiling < np.inf else -np.inf)
+        leading = climbs.heights >= lead
+        most_steps = np.where(leading, 40 + 6 * dim, SPARE_STEPS + 2 * dim)
+        active &= ~climbs.converged & (climbs.absorbed < 0) & (climber.steps_made < most_steps)
+        follow(evaluator, evaluator.prior(climbs.points[leading & active]))
+    return climbs

@@ -9,45 +9,58 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._checks import Array
+from .._checks import Array, Indices, Mask
 from .._evaluation.evaluator import Evaluator
 from .._geometry import row_norms, usable_factors
-from .scan import bend, scan
+from .scan import TINY, bend, diagonal, scan
 
-MOST_PASSES = 3
+MOST_HESSIANS = 3  # for a peak; each resolves a hundredfold elongation that the last could not
 LEAST_CURVATURE = 1e-4  # relative to the axes of a pass; less is left to the scan to measure
 FLAT_POWER = 2.8  # a peak that falls like a higher power of the distance is flat
-CHECKS = 6  # directions in which a Hessian is compared with the density
+FLAT_BEND = 0.3  # and so is one that bends less over the longest step that there is room for
+HIGHEST_POWER = 6  # beyond which a fall is as good as a wall
+CORRECTED_BENDS = 0.45, 2.2  # the range within which a power law is trusted to correct a length
+TEST_DIRECTIONS = 6  # in which a Hessian is compared with the density, for its error
+MILD_CURVATURE = 0.2  # relative to the axes: with none less, they are nearly principal already
+BATCH_VALUES = 2**22  # floats in the largest array of a batch, which bounds its memory
 
 
 @dataclass
-class _Frame:
-    """Axes one width long, as (peak, axis, dim), and the power with which the density falls."""
+class _Axes:
+    """Axes one width long for some peaks, and how the density falls along them."""
 
-    axes: Array
-    powers: Array
-    two_sided: NDArray[np.bool_]
-    flat: NDArray[np.bool_]
+    vectors: Array  # (peak, axis, dim)
+    powers: Array  # of the distance, with which each peak falls: 2 for a Gaussian
+    two_sided: Mask  # (peak, axis): whether there is any density at both ends
+    flat: Mask  # whether each peak is flat along some axis
+
+    def select(self, rows: Indices) -> _Axes:
+        return _Axes(**{name: column[rows] for name, column in vars(self).items()})
+
+    def assign(self, rows: Indices, axes: _Axes) -> None:
+        for name, column in vars(axes).items():
+            getattr(self, name)[rows] = column
 
 
-def _frame(evaluator: Evaluator, points: Array, heights: Array, axes: Array) -> _Frame:
-    found = scan(evaluator, points, heights, axes)
-    steps = axes * found.lengths[..., None]
+def _scaled_axes(evaluator: Evaluator, points: Array, heights: Array, directions: Array) -> _Axes:
+    """Axes in these directions, each scaled to the peak's width."""
+    found = scan(evaluator, points, heights, directions)
+    steps = directions * found.lengths[..., None]
     powers = np.full(found.bends.shape, 2.0)
     if 2 * found.bends.size <= evaluator.remaining:
         halves, _ = bend(evaluator, points[:, None], heights[:, None], 0.5 * steps)
-        powers = np.clip(np.nan_to_num(np.log2(found.bends / halves), nan=6), 0.5, 6)
-    steps /= (np.clip(found.bends, 0.45, 2.2) ** (1 / powers))[..., None]
-    flat = np.asarray(((found.bends < 0.3) | (powers > FLAT_POWER)).any(axis=1))
-    return _Frame(steps, np.median(powers, axis=1), found.two_sided, flat)
+        powers = np.nan_to_num(np.log2(found.bends / halves), nan=HIGHEST_POWER)
+        powers = np.clip(powers, 0.5, HIGHEST_POWER)
+    steps /= (np.clip(found.bends, *CORRECTED_BENDS) ** (1 / powers))[..., None]
+    flat = np.asarray(((found.bends < FLAT_BEND) | (powers > FLAT_POWER)).any(axis=1))
+    return _Axes(steps, np.median(powers, axis=1), found.two_sided, flat)
 
 
-def _differenced(
-    evaluator: Evaluator, points: Array, heights: Array, frame: _Frame
+def _differenced_hessians(
+    evaluator: Evaluator, points: Array, heights: Array, axes: _Axes
 ) -> tuple[Array, Array]:
-    """Minus the Hessians in their frames, and the error of their entries.
+    """Minus the Hessians along the axes, and the error of their entries.
 
     Bends are first raised to the power that makes them quadratic in the step, so that any
     peak with elliptical contours comes out exactly.
@@ -56,97 +69,98 @@ def _differenced(
 
     def squared_length(steps: Array) -> Array:
         bends, two_sided = bend(evaluator, points[:, None], heights[:, None], steps)
-        return np.where(two_sided, bends, np.nan) ** (2 / frame.powers[:, None])
+        return np.where(two_sided, bends, np.nan) ** (2 / axes.powers[:, None])
 
-    own = squared_length(frame.axes)
+    own = squared_length(axes.vectors)
     hessians = np.zeros((n, dim, dim))
-    i, j = np.tril_indices(dim, -1)
-    for part in np.array_split(np.arange(len(i)), 1 + n * len(i) * dim // 2**22):
-        a = i[part]
-        b = j[part]
-        pair = 2 * squared_length((frame.axes[:, a] + frame.axes[:, b]) / np.sqrt(2))
-        hessians[:, a, b] = np.nan_to_num(0.5 * (pair - own[:, a] - own[:, b]), posinf=0, neginf=0)
+    pairs = np.array(np.tril_indices(dim, -1))
+    for i, j in np.array_split(pairs, 1 + n * pairs.shape[1] * dim // BATCH_VALUES, axis=1):
+        both = 2 * squared_length((axes.vectors[:, i] + axes.vectors[:, j]) / np.sqrt(2))
+        hessians[:, i, j] = np.nan_to_num(0.5 * (both - own[:, i] - own[:, j]), posinf=0, neginf=0)
     hessians += hessians.transpose(0, 2, 1)
     hessians[:, np.arange(dim), np.arange(dim)] = np.clip(np.nan_to_num(own, nan=1), 0.5, 2)
     # Fixed, irregular directions keep the shape a function of the peak alone.
-    directions = np.cos(np.outer(np.arange(1, CHECKS + 1), np.arange(1, dim + 1) ** 2.1))
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    misses = squared_length(directions @ frame.axes) - ((directions @ hessians) * directions).sum(
-        axis=2
-    )
-    return hessians, np.sqrt((np.nan_to_num(misses, posinf=1) ** 2).mean(axis=1) / 2)
+    tests = np.cos(np.outer(np.arange(1, TEST_DIRECTIONS + 1), np.arange(1, dim + 1) ** 2.1))
+    tests /= np.linalg.norm(tests, axis=1, keepdims=True)
+    predicted = ((tests @ hessians) * tests).sum(axis=2)
+    misses = np.nan_to_num(squared_length(tests @ axes.vectors) - predicted, posinf=1)
+    return hessians, np.sqrt((misses**2).mean(axis=1) / 2)
 
 
-def _given(evaluator: Evaluator, points: Array, axes: Array) -> Array:
+def _given_hessians(evaluator: Evaluator, points: Array, axes: Array) -> Array:
+    """Minus the Hessians along the axes, from the model's own derivatives."""
     widths = row_norms(axes.transpose(0, 2, 1))
     hessians = np.array([evaluator.hessian(x, w) for x, w in zip(points, widths, strict=True)])
     whitened = -axes @ hessians @ axes.transpose(0, 2, 1)
     return np.where(np.isfinite(whitened), whitened, np.eye(evaluator.dim))
 
 
-def _principal(hessians: Array, held: NDArray[np.bool_]) -> tuple[Array, Array]:
-    """Eigenvalues and their vectors. Those of the ``held`` axes are exactly those axes."""
+def _whitening(hessians: Array, held: Mask, floors: Array) -> tuple[Array, Array]:
+    """The combinations of the axes that whiten each Hessian, and its least eigenvalue.
+
+    The ``held`` axes stay exactly as they are. No eigenvalue counts as less than its floor.
+    """
     values = np.ones(held.shape)
-    vectors = np.tile(np.eye(held.shape[1]), (len(held), 1, 1))
+    vectors = diagonal(values)
     for pattern in np.unique(held, axis=0):
         rows = np.flatnonzero((held == pattern).all(axis=1))
         free = np.flatnonzero(~pattern)
         block = np.ix_(rows, free, free)
         values[np.ix_(rows, free)], vectors[block] = np.linalg.eigh(hessians[block])
-    return values, vectors
+    mixing = vectors / np.sqrt(np.maximum(values, floors[:, None]))[:, None]
+    least = values.min(axis=1)
+    mild = least > MILD_CURVATURE
+    mixing[mild] = mixing[mild] @ vectors[mild].transpose(0, 2, 1)  # the least rotation
+    return mixing.transpose(0, 2, 1), least
 
 
 def curvature(
     evaluator: Evaluator, points: Array, heights: Array, roots: Array
-) -> tuple[Array, NDArray[np.bool_]]:
+) -> tuple[Array, Mask]:
     """Cholesky factors of the peaks' covariances, and which peaks are flat in some direction.
 
     ``roots`` is a first guess. Where the budget cannot pay for a full Hessian, only the lengths
     of its axes are measured.
     """
     n, dim = points.shape
-    axes = roots.transpose(0, 2, 1).copy()
     identity = np.eye(dim)
+    directions = roots.transpose(0, 2, 1).copy()
     on_bound = ((points <= evaluator.lower) | (points >= evaluator.upper)).any(axis=1)
-    axes[on_bound] = row_norms(roots[on_bound])[:, :, None] * identity
-    frame = _frame(evaluator, points, heights, axes)
+    directions[on_bound] = diagonal(row_norms(roots[on_bound]))
+    axes = _scaled_axes(evaluator, points, heights, directions)
     given = evaluator.has_gradient or evaluator.target._hess is not None
+    cost = 2 * TEST_DIRECTIONS + dim * (8 + (0 if given else dim))  # of a Hessian and a scan
     rows = np.arange(n if dim > 1 else 0)
-    for _ in range(MOST_PASSES):
-        rows = rows[: evaluator.remaining // (2 * CHECKS + dim * (8 + (0 if given else dim)))]
+    for _ in range(MOST_HESSIANS):
+        rows = rows[: evaluator.remaining // cost]
         if not len(rows):
             break
-        part = _Frame(*(column[rows] for column in vars(frame).values()))
+        old = axes.select(rows)
         if given:
-            hessians = _given(evaluator, evaluator.clip(points[rows]), part.axes)
+            hessians = _given_hessians(evaluator, evaluator.clip(points[rows]), old.vectors)
             errors = np.zeros(len(rows))
         else:
-            hessians, errors = _differenced(evaluator, points[rows], heights[rows], part)
+            hessians, errors = _differenced_hessians(evaluator, points[rows], heights[rows], old)
         # Turned, an axis that meets a wall could meet one at each end, and so have no length.
-        held = ~part.two_sided & ((~part.two_sided).sum(axis=1, keepdims=True) > 1)
-        hessians = np.where(held[:, :, None] | held[:, None], identity, hessians)
-        signal = ((hessians - identity) ** 2).sum(axis=(1, 2))
+        held = ~old.two_sided & ((~old.two_sided).sum(axis=1, keepdims=True) > 1)
+        departures = np.where(held[:, :, None] | held[:, None], 0, hessians - identity)
+
+        # Shrink each Hessian towards the identity, by the share of its departure that is noise.
+        signal = (departures**2).sum(axis=(1, 2))
         noise = errors**2 * dim * (dim - 1)
-        trust = 1 - noise / np.maximum(signal, noise + 1e-300)
+        trust = 1 - noise / np.maximum(signal, noise + TINY)
+        shrunk = identity + trust[:, None, None] * departures
+        floors = np.clip(trust * errors * np.sqrt(dim), LEAST_CURVATURE, 0.5)
+
         # Axes that are already principal stay as they are, which matters on a bound.
         turned = trust * signal > 1e-6
         rows = rows[turned]
-        trust = trust[turned]
-        errors = errors[turned]
         if not len(rows):
             break
-        values, vectors = _principal(
-            identity + trust[:, None, None] * (hessians[turned] - identity), held[turned]
-        )
-        floors = np.clip(trust * errors * np.sqrt(dim), LEAST_CURVATURE, 0.5)[:, None]
-        mixing = vectors / np.sqrt(np.maximum(values, floors))[:, None]
-        least = values.min(axis=1)
-        mild = least > 0.2
-        mixing[mild] = mixing[mild] @ vectors[mild].transpose(0, 2, 1)  # the least rotation
-        again = _frame(
-            evaluator, points[rows], heights[rows], mixing.transpose(0, 2, 1) @ part.axes[turned]
-        )
-        for name, column in vars(again).items():
-            getattr(frame, name)[rows] = column
-        rows = rows[(least < np.maximum(3 * floors[:, 0], 0.001)) & (trust > 0.5)]
-    return usable_factors(frame.axes.transpose(0, 2, 1), points), frame.flat
+        mixing, least = _whitening(shrunk[turned], held[turned], floors[turned])
+        directions = mixing @ old.vectors[turned]
+        axes.assign(rows, _scaled_axes(evaluator, points[rows], heights[rows], directions))
+        # An eigenvalue near its floor is unresolved, and the new axes may resolve it.
+        unresolved = least < np.maximum(3 * floors[turned], 0.001)
+        rows = rows[unresolved & (trust[turned] > 0.5)]
+    return usable_factors(axes.vectors.transpose(0, 2, 1), points), axes.flat

@@ -10,13 +10,14 @@ from .._engine.mixture import Mixture
 from .._engine.states import States
 from .._evaluation.evaluator import Evaluator
 from .peak_list import PeakList
+from .ridges import joined_by_ridges
 from .scan import axis_widths
 from .search import search_round
 
 SEARCH_ROUNDS = 4  # each probes around what the last one found
 SEARCH_COST = 3000  # evaluations a coordinate: a few hundred climbs in all
-MOST_STARTS = 64  # climbed from; there may be one for every level of every chain
-NEGLIGIBLE = 1e-12  # share of the mass
+CLIMBED_STARTS = 64  # at most; there may be one for every level of every chain
+NEGLIGIBLE = 1e-12  # share of the mass, in a peak that no chain would ever visit
 
 
 def known_modes(
@@ -34,17 +35,18 @@ def known_modes(
     peaks = PeakList(evaluator)
     if isinstance(wanted, str):
         with evaluator.allowing(SEARCH_COST * (evaluator.dim + 4)):
-            peaks.seed(starts.points[:MOST_STARTS], starts.totals[:MOST_STARTS], widths)
+            peaks.seed(starts.points[:CLIMBED_STARTS], starts.totals[:CLIMBED_STARTS], widths)
             for rounds_left in range(SEARCH_ROUNDS, 0, -1):
                 search_round(peaks, box, evaluator.remaining // rounds_left, rng)
         peaks.keep(np.flatnonzero(peaks.shares > NEGLIGIBLE))
     else:
         heights = evaluator(wanted)
-        for i in np.flatnonzero(np.isinf(heights))[:1]:
+        if np.isinf(heights).any():
+            i = np.isinf(heights).argmax()
             raise ValueError(
                 f"modes[{i}] = {wanted[i].tolist()} is out of bounds or at zero density"
             )
         peaks.seed(wanted, heights, axis_widths(evaluator, wanted, heights))
-    peaks.join_ridges()
+    peaks.groups = joined_by_ridges(peaks)
     tops, labels = peaks.modes()
     return peaks.laplace, tops[labels].astype(np.int32)

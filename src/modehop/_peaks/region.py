@@ -10,7 +10,10 @@ from .._evaluation.space import Space
 
 PRIOR_FALL = 8.0  # in log density: four widths of a Gaussian prior
 PRIOR_MARGIN = 8.0  # in log density, below the least prior at which there was any mass
-STEPS = 2.0 ** np.arange(0, 48)  # in widths
+EDGE_DISTANCES = 2.0 ** np.arange(48).reshape(-1, 4)  # in widths, in small batches
+EDGE_FRACTIONS = np.linspace(0.5, 1, 17)  # of the first distance that is too far
+LARGEST_SPAN = 1e15  # in widths, beyond which a float cannot resolve the mode
+LARGEST_HOTTEST_BETA = 0.1  # so that even a mode that fills the box gets a ladder
 
 
 def follow(evaluator: Space, priors: Array) -> None:
@@ -25,9 +28,10 @@ def prior_box(evaluator: Evaluator, point: Array, widths: Array) -> Array:
     box = np.array([evaluator.lower, evaluator.upper])
     if not evaluator.has_prior:
         return box
+    steps = np.diag(widths)
     for i in np.flatnonzero(evaluator.period == 0):
         for side, sign in enumerate((-1, 1)):
-            edge = _edge(evaluator, point, sign * widths[i] * (np.arange(len(point)) == i))
+            edge = _edge(evaluator, point, sign * steps[i])
             box[side, i] = np.clip(point[i] + sign * edge * widths[i], *box[:, i])
     return box
 
@@ -35,12 +39,13 @@ def prior_box(evaluator: Evaluator, point: Array, widths: Array) -> Array:
 def _edge(evaluator: Evaluator, point: Array, step: Array) -> float:
     """How many steps from the point the prior has fallen away. It goes no further than it must."""
     top = float(evaluator.prior(point))
-    for steps in STEPS.reshape(-1, 4):
-        values = evaluator.prior(point + steps[:, None] * step)
+    for distances in EDGE_DISTANCES:
+        values = evaluator.prior(point + distances[:, None] * step)
         tops = np.maximum.accumulate(np.append(top, values))[1:]
         top = tops[-1]
-        for outer in steps[values < tops - PRIOR_FALL][:1]:
-            finer = outer * np.linspace(0.5, 1, 17)
+        too_far = distances[values < tops - PRIOR_FALL]
+        if len(too_far):
+            finer = too_far[0] * EDGE_FRACTIONS
             fallen = evaluator.prior(point + finer[:, None] * step) < top - PRIOR_FALL
             return float(finer[fallen.argmax()])
     return np.inf
@@ -49,4 +54,4 @@ def _edge(evaluator: Evaluator, point: Array, step: Array) -> float:
 def hottest_level(box: Array, widths: Array, unbounded_widths: float = 1e4) -> float:
     """The level at which a mode of these widths spans the box."""
     spans = np.where(np.isfinite(box[1] - box[0]), (box[1] - box[0]) / widths, unbounded_widths)
-    return float(np.clip(1 / np.minimum(spans.max(), 1e15) ** 2, 1e-30, 0.1))
+    return float(min(1 / min(spans.max(), LARGEST_SPAN) ** 2, LARGEST_HOTTEST_BETA))

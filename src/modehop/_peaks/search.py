@@ -2,23 +2,51 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array, Indices, Mask
 from .._geometry import displacement
 from .climb import peak_cost, step_cost
+from .curvature import BATCH_VALUES
 from .peak_list import PeakList
 from .probes import Prober
 
 PROBE_SHARE = 0.25  # of a round, or twice more if the known modes predict the probes
-LARGEST_ROUND = 50_000
-PROBE_WORK = 5 * 10**8  # probes times the squared dimension, which keeps them to a second
+LARGEST_ROUND = 50_000  # evaluations, which bounds the memory for the probes
+PROBE_WORK = 5e8  # probes times the squared dimension, which keeps them to a second
 DEEPEST = 1e30  # below the highest peak, beyond which a climb is lost in rounding
-PREDICTABLE = 0.01
 PEERS = 48  # probes at a like distance from a peak, which show what is usual there
-SURPRISING = 5.0
-PROMISING = 0.7  # the log of how many times less a climb has fallen than the known peaks predict
+LEAST_SPREAD = 0.005  # among peers, so that rounding is no surprise where peaks are Gaussian
+PREDICTABLE_SPREAD = 0.01  # among peers, below which the known peaks predict them
+UNPREDICTED_SHARE = 0.1  # of the probes, which may exceed that as they lie in unknown modes
+SURPRISING = 5.0  # robust deviations, which chance hardly gives
+VALLEY_STEP = 0.1  # of the way to a peak: short enough to stay in the probe's own basin
+FAR_QUANTILE = 0.6  # of the probes' heights, below which one is far from every known peak
+LEAST_STEPS = 6  # that a climb needs to get anywhere
+LEAST_WAVE = 4  # climbs side by side, so that no batch is a single point
+WAVE_GROWTH = 8  # at most, as each wave's cost is guessed from the last
+WAVE_SHARE = 0.7  # of what is left, so that a wave which costs more than guessed still ends
+LEAST_PROMISE = 0.7  # the log of how many times less a climb has fallen than known peaks predict
 FINISHING_WAVES = 2  # more would mostly be single climbs, which leave a pool idle
+
+
+@dataclass
+class _Starts:
+    """Evaluated points from which climbs may start."""
+
+    points: Array
+    heights: Array
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def select(self, rows: Indices | Mask) -> _Starts:
+        return _Starts(self.points[rows], self.heights[rows])
+
+    def followed_by(self, more: _Starts) -> _Starts:
+        return _Starts(np.vstack([self.points, more.points]), np.append(self.heights, more.heights))
 
 
 def surprise(peak_list: PeakList, points: Array, heights: Array) -> tuple[Array, Indices, Array]:
@@ -28,144 +56,145 @@ def surprise(peak_list: PeakList, points: Array, heights: Array) -> tuple[Array,
     """
     predicted, peaks = peak_list.laplace.log_density(points)
     tops = peak_list.heights[peaks]
+    # Falls from the peak are on a logarithmic scale, and so is a rise above it.
     expected = np.log1p(np.maximum(tops - predicted, 0))
-    excess = expected - np.arcsinh(0.5 * np.maximum(tops - heights, -1e6)) * (heights > tops)
-    excess -= np.log1p(np.maximum(tops - heights, 0))
+    rise = np.arcsinh(0.5 * np.clip(heights - tops, 0, 1e6))
+    residuals = expected + rise - np.log1p(np.maximum(tops - heights, 0))
+
     order = np.lexsort((expected, peaks))
-    groups = max(1, len(order) // PEERS)
-    table = excess[order[np.linspace(0, len(order) - 1, groups * PEERS).astype(int)]].reshape(
-        groups, -1
-    )
+    n_groups = max(1, len(order) // PEERS)
+    members = order[np.linspace(0, len(order) - 1, n_groups * PEERS).astype(int)]
+    table = residuals[members].reshape(n_groups, PEERS)
     usual = np.median(table, axis=1)
-    spread = 1.5 * np.median(abs(table - usual[:, None]), axis=1)
-    group = np.empty(len(order), int)
-    group[order] = np.arange(len(order)) * groups // len(order)
+    spread = 1.5 * np.median(abs(table - usual[:, None]), axis=1)  # as a standard deviation
+    group = np.argsort(order) * n_groups // len(order)
     # Where most of a group lies in an unknown mode, standing above the prediction is the clue.
-    usual = np.where((usual > 0) & (spread < 0.1 * usual), usual / 2, usual)
-    scores = (excess - usual[group]) / (spread[group] + 0.005)
+    usual = np.where(spread < 0.1 * usual, usual / 2, usual)
+    scores = (residuals - usual[group]) / (spread[group] + LEAST_SPREAD)
+    # A point on top of a known peak is no surprise.
     return np.where(expected > 1, scores, np.minimum(scores, 0)), peaks.astype(int), spread[group]
 
 
-def beyond_valley(peak_list: PeakList, points: Array, heights: Array, peaks: Indices) -> Indices:
+def beyond_valley(peak_list: PeakList, points: Array, heights: Array, peaks: Indices) -> Mask:
     """Whether the density falls on the way from each point to its peak, whatever its shape."""
     gaps = displacement(peak_list.points[peaks], points, peak_list.evaluator.period)
-    return (peak_list.evaluator(points + 0.1 * gaps) < heights).astype(int)
-
-
-def _pick(
-    scores: Array, valley: Indices, heights: Array, n: int, rng: np.random.Generator
-) -> Indices:
-    """Take in turn the most surprising, any far one at all, and one beyond a valley."""
-    flagged = np.flatnonzero(valley)
-    queues = [
-        (np.argsort(-scores), 1),
-        (rng.permutation(np.flatnonzero(heights <= np.quantile(heights, 0.6))), 1),
-        (flagged[np.argsort(-scores[flagged] - 2 * rng.random(len(flagged)))], 2),
-        (flagged[np.argsort(-heights[flagged])], 2),
-    ]
-    turns = np.concatenate([np.arange(len(queue[:n])) * pace for queue, pace in queues])
-    merged = np.concatenate([queue[:n] for queue, _ in queues])[np.argsort(turns, kind="stable")]
-    return merged[np.sort(np.unique(merged, return_index=True)[1])][:n]
+    return peak_list.evaluator(points + VALLEY_STEP * gaps) < heights
 
 
 def _predictable(spread: Array) -> bool:
-    return bool(np.mean(spread > PREDICTABLE) < 0.1)
+    """Whether the known peaks' Gaussians predict nearly all of the probes."""
+    return bool(np.mean(spread > PREDICTABLE_SPREAD) < UNPREDICTED_SHARE)
 
 
-def _climbed(
-    peak_list: PeakList, points: Array, heights: Array, budget: float
-) -> tuple[Array, Array]:
-    """Returns the ends and heights of the climbs that rose, but were cut short."""
-    roots = peak_list.factors[peak_list.laplace.log_density(points)[1]]
+def _pick(scores: Array, apart: Mask, heights: Array, n: int, rng: np.random.Generator) -> Indices:
+    """The next n starts: in turn the most surprising, any far one, and one beyond a valley."""
+    far = np.flatnonzero(heights <= np.quantile(heights, FAR_QUANTILE))
+    beyond = np.flatnonzero(apart)
+    queues = [  # each with the turns that pass between its picks
+        (np.argsort(-scores), 1),
+        (rng.permutation(far), 1),
+        (beyond[np.argsort(-scores[beyond] - 2 * rng.random(len(beyond)))], 2),
+        (beyond[np.argsort(-heights[beyond])], 2),
+    ]
+    turns = np.concatenate([np.arange(len(queue[:n])) * wait for queue, wait in queues])
+    merged = np.concatenate([queue[:n] for queue, _ in queues])[np.argsort(turns, kind="stable")]
+    _, first_picks = np.unique(merged, return_index=True)
+    return merged[np.sort(first_picks)][:n]
+
+
+def _climb_wave(peak_list: PeakList, starts: _Starts, budget: float) -> _Starts:
+    """Climb side by side, in the shapes of known peaks. Returns the ends of those cut short."""
+    _, peaks = peak_list.laplace.log_density(starts.points)
     with peak_list.evaluator.allowing(budget):
-        unfinished = peak_list.climb_from(points, heights, roots)
-    return unfinished.points, unfinished.heights
+        unfinished = peak_list.climb_from(starts.points, starts.heights, peak_list.factors[peaks])
+    return _Starts(unfinished.points, unfinished.heights)
 
 
-def _finish(
-    peak_list: PeakList, points: Array, heights: Array, budget: float
-) -> tuple[Array, Array]:
-    """Go on with the climbs that seem bound for no known peak. Returns those still unfinished."""
-    evaluator = peak_list.evaluator
-    dim = peak_list.evaluator.dim
-    end = evaluator.spent + min(budget, evaluator.remaining)
-    for _ in range(FINISHING_WAVES):
-        if not len(points) or (left := end - evaluator.spent) <= 6 * step_cost(evaluator) + len(
-            points
-        ):
-            break
-        predicted, peaks = peak_list.laplace.log_density(points)
-        top = peak_list.heights.max()
-        # A climb to a known peak rises as that peak's Gaussian does. One to a new peak outruns it.
-        expected = np.maximum(top - predicted, 0)
-        fallen = np.maximum(top - heights, 0)
-        promise = np.log((1 + expected) / (dim + fallen))
-        promise += beyond_valley(peak_list, points, heights, peaks.astype(int))
-        order = np.argsort(-promise)[: np.count_nonzero(promise > PROMISING)]
-        chosen, rest = np.split(order, [max(2, int(left / peak_cost(evaluator)))])
-        if not len(chosen):
-            return points[:0], heights[:0]
-        ends, tops = _climbed(peak_list, points[chosen], heights[chosen], end - evaluator.spent)
-        points = np.vstack([ends, points[rest]])
-        heights = np.append(tops, heights[rest])
-    return points, heights
+def _climb_from_best(
+    peak_list: PeakList, starts: _Starts, spare: int, rng: np.random.Generator
+) -> _Starts:
+    """Make waves of climbs, ranking the starts anew after each find, until ``spare`` is left.
 
-
-def climb_from_best(
-    peak_list: PeakList, points: Array, heights: Array, spare: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Make waves of climbs, ranking the points anew after each find, until ``spare`` is left.
-
-    Returns the ends and heights of the climbs that were cut short.
+    Returns the ends of the climbs that were cut short.
     """
     evaluator = peak_list.evaluator
-    unfinished = (points[:0], heights[:0])
-    scores, peaks, spread = surprise(peak_list, points, heights)
-    valley = np.zeros(len(points), int)
-    doubtful = np.flatnonzero(spread > PREDICTABLE)
-    doubtful = doubtful[np.argsort(-scores[doubtful])][: max(evaluator.remaining - spare, 0) // 8]
-    if len(doubtful):
-        valley[doubtful] = beyond_valley(
-            peak_list, points[doubtful], heights[doubtful], peaks[doubtful]
-        )
-    least = 6 * step_cost(evaluator)
-    # Where the peaks do not predict the probes, climbs are long, so they go side by side.
-    wave = 4 if _predictable(spread) else max(4, (evaluator.remaining - spare) // (10 * least))
-    while len(points) and (left := evaluator.remaining - spare) > least:
-        chosen = _pick(scores, valley, heights, min(wave, left // least), rng)
-        spent = evaluator.spent
+    unfinished = starts.select(np.arange(0))
+    scores, peaks, spread = surprise(peak_list, starts.points, starts.heights)
+
+    # Where the peaks do not predict the probes, a valley says more than a surprise.
+    apart = np.zeros(len(starts), bool)
+    rows = np.flatnonzero(spread > PREDICTABLE_SPREAD)
+    rows = rows[np.argsort(-scores[rows])][: max(evaluator.remaining - spare, 0) // 8]
+    if len(rows):
+        tested = starts.select(rows)
+        apart[rows] = beyond_valley(peak_list, tested.points, tested.heights, peaks[rows])
+
+    least_cost = LEAST_STEPS * step_cost(evaluator)
+    left = evaluator.remaining - spare
+    wave = LEAST_WAVE
+    if not _predictable(spread):  # climbs are then long, so more go side by side
+        wave = max(LEAST_WAVE, left // (10 * least_cost))
+    while len(starts) and left > least_cost:
+        chosen = _pick(scores, apart, starts.heights, min(wave, left // least_cost), rng)
         known = peak_list.points
-        ends, tops = _climbed(peak_list, points[chosen], heights[chosen], left)
-        unfinished = np.vstack([ends, unfinished[0]]), np.append(tops, unfinished[1])
-        each = (evaluator.spent - spent) / len(chosen) + 1
-        most = min(8 * wave, 2**22 // evaluator.dim**2 + 4)
-        wave = int(np.clip(0.7 * (evaluator.remaining - spare) / each, 4, most))
-        rest = np.setdiff1d(np.arange(len(points)), chosen)
-        points = points[rest]
-        heights = heights[rest]
+        spent = evaluator.spent
+        unfinished = _climb_wave(peak_list, starts.select(chosen), left).followed_by(unfinished)
+        left = evaluator.remaining - spare
+        cost = (evaluator.spent - spent) / len(chosen) + 1
+        most = min(WAVE_GROWTH * wave, BATCH_VALUES // evaluator.dim**2 + LEAST_WAVE)
+        wave = int(np.clip(WAVE_SHARE * left / cost, LEAST_WAVE, most))
+
+        rest = np.setdiff1d(np.arange(len(starts)), chosen)
+        starts = starts.select(rest)
         scores = scores[rest]
-        valley = valley[rest]
+        apart = apart[rest]
         peaks = peaks[rest]
-        if len(rest) and peak_list.points is not known:
+        if len(rest) and peak_list.points is not known:  # the list has changed
             surprising = scores > SURPRISING
             before = known[peaks]
-            scores, peaks, spread = surprise(peak_list, points, heights)
-            unchanged = (peak_list.points[peaks] == before).all(axis=1)
-            np.add.at(peak_list.hits, peaks[surprising & ~unchanged], 1)
-            valley *= unchanged
+            scores, peaks, spread = surprise(peak_list, starts.points, starts.heights)
+            # A surprising probe that a new peak explains is as good as a climb to it.
+            explained = (peak_list.points[peaks] != before).any(axis=1)
+            peak_list.add_hits(peaks[surprising & explained])
+            apart &= ~explained
         # Where the known modes predict every probe, more probes are a better buy than climbs.
         if _predictable(spread) and scores.max(initial=0) < SURPRISING:
             break
     return unfinished
 
 
-def _probe(
-    peak_list: PeakList, box: Array, n: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
+def _finish(peak_list: PeakList, starts: _Starts, budget: float) -> None:
+    """Go on with those unfinished climbs that seem bound for no known peak."""
+    evaluator = peak_list.evaluator
+    end = evaluator.spent + min(budget, evaluator.remaining)
+    for _ in range(FINISHING_WAVES):
+        left = end - evaluator.spent
+        if not 0 < len(starts) < left - LEAST_STEPS * step_cost(evaluator):
+            return
+        predicted, peaks = peak_list.laplace.log_density(starts.points)
+        top = peak_list.heights.max()
+        # A climb to a known peak rises as that peak's Gaussian does. One to a new peak outruns it.
+        expected = np.maximum(top - predicted, 0)
+        fallen = np.maximum(top - starts.heights, 0)
+        promise = np.log((1 + expected) / (evaluator.dim + fallen))
+        promise[beyond_valley(peak_list, starts.points, starts.heights, peaks.astype(int))] += 1
+        order = np.argsort(-promise)[: np.count_nonzero(promise > LEAST_PROMISE)]
+        if not len(order):
+            return
+        chosen, rest = np.split(order, [max(2, int(left / peak_cost(evaluator)))])
+        ends = _climb_wave(peak_list, starts.select(chosen), end - evaluator.spent)
+        starts = ends.followed_by(starts.select(rest))
+
+
+def _usable(peak_list: PeakList, points: Array, heights: Array) -> _Starts:
+    """Those of the points that are high enough to climb from."""
+    return _Starts(points, heights).select(heights > peak_list.heights.max() - DEEPEST)
+
+
+def _probe(peak_list: PeakList, box: Array, n: int, rng: np.random.Generator) -> _Starts:
+    """The usable ones of n new probes."""
     points = Prober(peak_list, box, rng).draw(n)
-    heights = peak_list.evaluator(points)
-    usable = heights > peak_list.heights.max() - DEEPEST
-    return points[usable], heights[usable]
+    return _usable(peak_list, points, peak_list.evaluator(points))
 
 
 def search_round(
@@ -176,28 +205,28 @@ def search_round(
     seen: tuple[Array, Array] | None = None,
     finishing: float = 0,
 ) -> bool:
-    """Spend about this budget, and more only to finish a climb. ``seen`` adds evaluated points.
+    """Probe and climb for about this budget, and for more only to finish a climb.
 
-    ``finishing`` is a further allowance for climbs that are bound for new peaks.
-    Returns whether the known modes predicted the probes, each of which is then as telling as
-    a climb.
+    ``seen`` adds evaluated points, with their heights. ``finishing`` is a further allowance for
+    climbs that are bound for new peaks. Returns whether the known modes predicted the probes,
+    each of which is then as telling as a climb.
     """
     evaluator = peak_list.evaluator
     budget = min(budget, evaluator.remaining, LARGEST_ROUND)
     overrun = min(evaluator.remaining - budget, 3 * peak_cost(evaluator))
+    n = int(min(PROBE_SHARE * budget, PROBE_WORK // evaluator.dim**2 + PEERS))
+    if n < 1:
+        return False
     with evaluator.allowing(budget + overrun):
-        if (n := int(PROBE_SHARE * (evaluator.remaining - overrun))) < 1:
-            return False
-        n = min(n, PROBE_WORK // evaluator.dim**2 + PEERS)
-        batches = [_probe(peak_list, box, n, rng)]
-        if not len(batches[0][0]):
+        starts = _probe(peak_list, box, n, rng)
+        if not len(starts):
             return True
-        if predictable := _predictable(surprise(peak_list, *batches[0])[2]):
-            batches.append(_probe(peak_list, box, 2 * n, rng))
+        _, _, spread = surprise(peak_list, starts.points, starts.heights)
+        predictable = _predictable(spread)
+        if predictable:
+            starts = starts.followed_by(_probe(peak_list, box, 2 * n, rng))
         if seen is not None:
-            usable = seen[1] > peak_list.heights.max() - DEEPEST
-            batches.append((seen[0][usable], seen[1][usable]))
-        points, heights = map(np.concatenate, zip(*batches, strict=True))
-        unfinished = climb_from_best(peak_list, points, heights, overrun, rng)
-    _finish(peak_list, *unfinished, max(finishing, overrun))
+            starts = starts.followed_by(_usable(peak_list, *seen))
+        unfinished = _climb_from_best(peak_list, starts, overrun, rng)
+    _finish(peak_list, unfinished, max(finishing, overrun))
     return predictable
