@@ -54,7 +54,8 @@ class PeakList:
             shapes = np.zeros((0, dim, dim))
             saved = Peaks(np.zeros((0, dim)), np.zeros(0), shapes, none, none, none, none, climbs=0)
         self._set({name: getattr(saved, name) for name in COLUMNS})
-        self.climbs = saved.climbs
+        self.climbs = saved.climbs  # that ended at a peak, and were not aimed
+        self._aiming = False
 
     def _set(self, columns: dict[str, Array]) -> None:
         """Replace the columns, and the Laplace approximation that follows from them."""
@@ -89,10 +90,13 @@ class PeakList:
 
     @contextmanager
     def aimed(self) -> Iterator[None]:
-        """Leave the climbs uncounted, as from chosen points they say nothing of other peaks."""
-        climbs = self.climbs
+        """Leave the climbs uncounted, as from chosen points they say nothing of other peaks.
+
+        A peak that only such climbs have found counts as reached once.
+        """
+        self._aiming = True
         yield
-        self.climbs = climbs
+        self._aiming = False
 
     def seed(self, points: Array, heights: Array, widths: Array) -> None:
         """Add the peaks above some starts. There is one at least, however small the budget."""
@@ -120,8 +124,9 @@ class PeakList:
         ended = climbs.converged & ~absorbed
         if not len(self):
             ended[climbs.heights.argmax()] = True
-        self.add_hits(climbs.absorbed[absorbed])
-        self.climbs += int(np.count_nonzero(ended | absorbed))
+        if not self._aiming:
+            self.add_hits(climbs.absorbed[absorbed])
+            self.climbs += int(np.count_nonzero(ended | absorbed))
         # No width could make up for a lower height. Climbs also stall down there, on rounding.
         lowest = max(highest, climbs.heights.max()) - 30 - 12 * evaluator.dim
         candidates = ended & (climbs.heights >= lowest)
@@ -153,7 +158,8 @@ class PeakList:
     def _add_new(self, climbs: Climbs) -> None:
         """Refine the ends of these climbs, and add those that are new peaks."""
         evaluator = self.evaluator
-        rows, hits = self._merge_duplicates(climbs, np.ones(len(climbs.points), int))
+        hits = np.full(len(climbs.points), 0 if self._aiming else 1)
+        rows, hits = self._merge_duplicates(climbs, hits)
         climbs = climbs.select(rows)
         flat = np.zeros(len(rows), bool)
         rises = np.full(len(rows), np.inf)
@@ -183,7 +189,7 @@ class PeakList:
             "factors": usable_factors(climbs.roots, points),
             "flat": flat,
             "groups": self.groups.max(initial=-1) + 1 + np.arange(len(points)),
-            "hits": hits,
+            "hits": np.maximum(hits, 1),
             "found_at": np.full(len(points), evaluator.spent),
         }
         self._set({name: np.concatenate([getattr(self, name), new[name]]) for name in COLUMNS})
