@@ -9,6 +9,9 @@ import numpy as np
 from ..._checks import Array, Indices
 from ..._geometry import displacement, positive_spectrum
 
+TINY = 1e-300  # a floor that keeps a quotient or a logarithm finite
+LOG_ZERO = -1e300  # stands in for the log of zero, where differences of logs must not be NaN
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -19,69 +22,77 @@ class Sample:
     effective: float
 
     def first(self, n: int) -> Sample:
+        """The first ``n`` points, with the noise of that subsampling added to their own."""
         noise = 1 / self.effective + max(1 / n - 1 / len(self.cells), 0)
         return Sample(self.points[:n], self.cells[:n], 1 / noise)
 
 
 def effective_sizes(cells: Indices, weights: Array, size: int) -> Array:
+    """The effective sample size of each cell."""
     squares = np.bincount(cells, weights**2, size)
-    return np.bincount(cells, weights, size) ** 2 / np.maximum(squares, 1e-300)
+    return np.bincount(cells, weights, size) ** 2 / np.maximum(squares, TINY)
 
 
 def scaled_by_cell(cells: Indices, log_weights: Array, size: int) -> Array:
     """Log weights less the largest in their cell, so that a light cell does not underflow."""
-    tops = np.full(size, -1e300)
+    tops = np.full(size, LOG_ZERO)
     np.maximum.at(tops, cells, log_weights)
     return log_weights - tops[cells]
 
 
 def best_of_cells(cells: Indices, log_weights: Array, most: int) -> Indices:
+    """The rows of the ``most`` heaviest points of each cell."""
     order = np.lexsort((-log_weights, cells))
     return order[np.arange(len(cells)) - np.searchsorted(cells[order], cells[order]) < most]
 
 
+def rows_by_cell(cells: Indices, size: int = 0) -> list[Indices]:
+    """The rows of each cell's points, for at least ``size`` cells."""
+    ends = np.cumsum(np.bincount(cells, minlength=size))
+    return np.split(np.argsort(cells, kind="stable"), ends[:-1])
+
+
+def _centred(points: Array, period: Array) -> Array:
+    """The points less their mean. Angles are first unwrapped about their circular mean."""
+    wraps = period > 0
+    resultant = np.exp(2j * np.pi * points[:, wraps] / period[wraps]).sum(axis=0)
+    origin = points[0].copy()
+    origin[wraps] = np.angle(resultant) * period[wraps] / (2 * np.pi)
+    offsets = displacement(points, origin, period)
+    return offsets - offsets.mean(axis=0)
+
+
 def conditional_log_widths(
     points: Array,
-    targets: Array | None,
+    targets: Array,
     cells: Indices,
     period: Array,
-    target_period: Array | None,
+    target_period: Array,
     left_out: Indices | None = None,
 ) -> Array:
     """The log spread of each target about its regression on the points, as (point, target).
 
-    ``left_out`` names for each target a coordinate that its regression may not use. With no
-    targets, each coordinate is regressed on the others. Small cells are pooled.
+    Each cell has its own regression, but those too small for one are pooled. ``left_out`` names
+    for each target a coordinate that its regression may not use.
     """
     dim = points.shape[1]
-    if targets is None or target_period is None:
-        targets = points
-        target_period = period
-        left_out = np.arange(dim)
-    table = np.hstack([points, targets])
-    periods = np.append(period, target_period)
-    counts = np.bincount(cells)
-    _, cells = np.unique(np.where(counts[cells] > 4 * dim + 10, cells, -1), return_inverse=True)
-    order = np.argsort(cells, kind="stable")
-    scatters = []
-    units = []
-    for rows in np.split(table[order], np.cumsum(np.bincount(cells))[:-1]):
-        origin = rows[0].copy()
-        wraps = periods > 0
-        turns = np.exp(2j * np.pi * rows[:, wraps] / periods[wraps]).sum(axis=0)
-        origin[wraps] = np.angle(turns) * periods[wraps] / (2 * np.pi)
-        offsets = displacement(rows, origin, periods)
-        offsets -= offsets.mean(axis=0)
-        units.append(np.maximum(abs(offsets).max(axis=0), 1e-300))
-        offsets /= units[-1]
-        scatters.append(offsets.T @ offsets / max(len(rows) - dim, 1))
-    scatter = np.array(scatters)
+    columns = np.hstack([points, targets])
+    large = np.bincount(cells) > 4 * dim + 10
+    _, cells = np.unique(np.where(large[cells], cells, -1), return_inverse=True)
+    groups = rows_by_cell(cells)
+    units = np.empty((len(groups), columns.shape[1]))
+    scatter = np.empty((*units.shape, columns.shape[1]))
+    for k, rows in enumerate(groups):
+        offsets = _centred(columns[rows], np.append(period, target_period))
+        units[k] = np.maximum(abs(offsets).max(axis=0), TINY)
+        offsets /= units[k]
+        scatter[k] = offsets.T @ offsets / max(len(rows) - dim, 1)
     values, vectors = positive_spectrum(scatter[:, :dim, :dim])
     precision = vectors / values[:, None] @ vectors.swapaxes(1, 2)
     cross = scatter[:, :dim, dim:]
     slopes = precision @ cross
-    left = np.diagonal(scatter, axis1=1, axis2=2)[:, dim:] - (slopes * cross).sum(axis=1)
+    variances = np.diagonal(scatter, axis1=1, axis2=2)[:, dim:] - (slopes * cross).sum(axis=1)
     if left_out is not None:
-        own = slopes[:, left_out, np.arange(len(left_out))]
-        left = left + own**2 / precision[:, left_out, left_out]
-    return (0.5 * np.log(np.maximum(left, 1e-14)) + np.log(np.array(units)[:, dim:]))[cells]
+        dropped_slopes = slopes[:, left_out, np.arange(len(left_out))]
+        variances += dropped_slopes**2 / precision[:, left_out, left_out]
+    return (0.5 * np.log(np.maximum(variances, 1e-14)) + np.log(units[:, dim:]))[cells]

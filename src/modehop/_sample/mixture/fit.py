@@ -12,15 +12,17 @@ from ..._engine.mixture import Mixture, chosen_rows, student_spreads
 from ..._engine.symmetry import Group
 from ..._geometry import displacement, lower_factor, squares, usable_factors
 from . import components
+from .cells import LOG_ZERO
 from .components import Cloud
 from .merging import coarsened
 from .transport import Transport
 
-MOST_COMPONENTS = 512
+MOST_COMPONENTS = 512  # as every density visits them all
+COMPONENTS_FLOOR = 8  # that are allowed however many the dimensions and copies
 MOST_WORK = 60_000  # components times squared dimension, which keeps a density to microseconds
-FIRST_DOF = 8.0
-SPLITS = 2  # in one refit; more would be judged on too few points
-PORTION = 2048  # images at a time, which stay in the cache
+FIRST_DOF = 8.0  # moderately heavy tails, until they are measured
+SPLITS_A_REFIT = 2  # more would be judged on too few points
+IMAGES_AT_ONCE = 2048  # few enough to stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class FitFrames:
     z: Array
 
     def points(self, z: Array) -> Array:
-        """Beyond half a turn from its centre, a point is NaN."""
+        """The points at these standard coordinates: NaN beyond half a turn from a centre."""
         mixture = self.fit.mixture
         gaps = moments.apply(mixture.factors, self.members, z * self.spreads)
         if mixture.period.any():
@@ -45,7 +47,10 @@ class FitFrames:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """``mixture`` covers one of each set of copies. A component's *cell* is where it leads."""
+    """A density: a mixture behind a transport, averaged over a group of symmetries.
+
+    ``mixture`` covers one of each set of copies. A component's *cell* is where it leads.
+    """
 
     transport: Transport
     mixture: Mixture
@@ -64,45 +69,48 @@ class Fit:
 
     @property
     def most_components(self) -> int:
+        """The size to which the mixture may grow, which dimensions and copies lower."""
         dim = self.mixture.centres.shape[1]
-        most = min(MOST_COMPONENTS, MOST_WORK // dim**2 + 8)
-        return max(min(most, 2 * most // len(self.group)), 8)
+        most = min(MOST_COMPONENTS, MOST_WORK // dim**2 + COMPONENTS_FLOOR)
+        return max(min(most, 2 * most // len(self.group)), COMPONENTS_FLOOR)
 
     def by_copy(self, points: Array) -> tuple[Array, Indices]:
         """Each copy's log density and its leading component, as (element, point)."""
         n, dim = points.shape
         log_densities = np.empty((len(self.group), n))
         leaders = np.empty((len(self.group), n), int)
-        for first in range(0, n, step := 1 + PORTION // len(self.group)):
+        step = 1 + IMAGES_AT_ONCE // len(self.group)
+        for first in range(0, n, step):
             part = slice(first, first + step)
             images = self.group.images(points[part]).reshape(-1, dim)
             images, log_slopes = self.transport.forward(images)
             log_density, leader = self.mixture.log_density(images)
             log_densities[:, part] = (log_density + log_slopes).reshape(len(self.group), -1)
             leaders[:, part] = leader.reshape(len(self.group), -1)
-        return np.fmax(log_densities, -1e300), leaders
+        return np.fmax(log_densities, LOG_ZERO), leaders
 
     def log_density(self, points: Array) -> tuple[Array, Indices, Indices]:
-        """Also returns the element that takes each point to the kept copy, and its cell there."""
+        """Each point's log density, the element that takes it to the kept copy, and its cell."""
         log_densities, leaders = self.by_copy(points)
-        best = log_densities.argmax(axis=0), np.arange(len(points))
-        top = log_densities[best]
-        return top + np.log(np.exp(log_densities - top).mean(axis=0)), best[0], leaders[best]
+        elements = log_densities.argmax(axis=0)
+        top = log_densities.max(axis=0)
+        total = top + np.log(np.exp(log_densities - top).mean(axis=0))
+        return total, elements, leaders[elements, np.arange(len(points))]
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         points = self.transport.back(self.mixture.draw(n, rng))
         return self.group.apply(rng.integers(len(self.group), size=n), points)
 
     def frames(self, points: Array, rng: np.random.Generator) -> FitFrames:
-        (n, dim) = points.shape
-        mixture = self.mixture
+        """A copy, a component and a spread for each point, drawn given that point."""
+        n, dim = points.shape
         elements = np.zeros(n, int)
         if len(self.group) > 1:
             elements = chosen_rows(self.by_copy(points)[0], rng)
         images = self.transport.forward(self.group.apply(elements, points))[0]
-        members = moments.members(mixture.arrays, images, rng.random((n,)))[1].astype(np.intp)
-        z = components.whitened(mixture, members, images)
-        spreads = student_spreads(squares(z), mixture.dof[members], dim, rng)[:, None]
+        members = moments.members(self.mixture.arrays, images, rng.random((n,)))[1].astype(np.intp)
+        z = components.whitened(self.mixture, members, images)
+        spreads = student_spreads(squares(z), self.mixture.dof[members], dim, rng)[:, None]
         return FitFrames(self, elements, members, spreads, z / spreads)
 
     def folded(self, points: Array) -> tuple[Array, Indices]:
@@ -114,6 +122,7 @@ class Fit:
         return replace(self, mixture=self.mixture.select(kept).weighing(0))
 
     def including(self, other: Fit, share: float) -> Fit:
+        """This fit joined with another, which gets ``share`` of the mass."""
         parts = (
             self.mixture.weighing(np.log1p(-share)),
             self.transport.carried(other.mixture, other.transport).weighing(np.log(share)),
@@ -121,53 +130,46 @@ class Fit:
         return replace(self, mixture=Mixture.joined(parts))
 
     def under(self, group: Group) -> Fit:
+        """The same mixture, normalised, under other symmetries."""
         return replace(self, mixture=self.mixture.weighing(0), group=group)
 
     def with_copies_listed(self) -> Fit:
         """About the same density, with a component for each copy and no map or symmetry."""
         group = self.group
-        dim = self.mixture.centres.shape[1]
         plain = Transport.identity(self.transport.unfolding.walls, self.transport.period)
         one = plain.carried(self.mixture, self.transport)
         roots = one.factors[:, group.sources].swapaxes(0, 1) * group.signs[:, None, :, None]
         pairs = zip(group.images(one.centres), map(lower_factor, roots), strict=True)
         copies = [replace(one, centres=centres, factors=factors) for centres, factors in pairs]
-        return Fit(plain, Mixture.joined(copies), Group.trivial(dim))
+        return Fit(plain, Mixture.joined(copies), Group.trivial(len(plain.period)))
 
     def refitted(
         self,
         transport: Transport,
         cloud: Cloud,
         cells: Indices,
-        wanted: Array,
+        split_priority: Array,
         rng: np.random.Generator,
     ) -> tuple[Fit, Indices]:
-        """Learn from folded points. ``wanted`` is each component's claim to be split.
-
-        Also returns the component from which each new one descends.
-        """
-        mixture = anchor = transport.carried(self.mixture, self.transport)
+        """A fit to folded points under a new transport, and the parent of each new component."""
         cloud = replace(cloud, points=transport.forward(cloud.points)[0])
+        mixture = transport.carried(self.mixture, self.transport)
         if mixture is not self.mixture:
-            mixture = anchor = components.from_cells(anchor, cells, cloud)
+            mixture = components.from_cells(mixture, cells, cloud)
         anchor, parents = coarsened(mixture, rng)
-        mixture = anchor
-        mixture = components.em_step(mixture, anchor, cloud)
-        for _ in range(SPLITS):
-            before = len(mixture)
+        mixture = components.em_step(anchor, anchor, cloud)
+        for _ in range(SPLITS_A_REFIT):
             mixture, rows = components.split(
-                mixture, cloud, wanted[parents], self.most_components, rng
+                mixture, cloud, split_priority[parents], self.most_components, rng
             )
-            if len(mixture) == before:
+            if len(mixture) == len(anchor):
                 break
-            halves = np.bincount(rows)[rows] > 1
-            anchor = _where(halves, mixture, anchor.select(rows))
+            # A new half is its own anchor. The other components keep theirs.
+            is_half = np.bincount(rows)[rows] > 1
+            sources = np.where(is_half, len(anchor) + np.arange(len(mixture)), rows)
+            anchor = Mixture.joined([anchor, mixture]).select(sources)
             parents = parents[rows]
             mixture = components.em_step(mixture, anchor, cloud)
         mixture = components.em_step(mixture, anchor, cloud)
         mixture = components.with_fitted_tails(mixture, cloud, rng)
         return Fit(transport, mixture, self.group), parents
-
-
-def _where(mask: Mask, first: Mixture, second: Mixture) -> Mixture:
-    return Mixture.joined([first, second]).select(np.arange(len(mask)) + len(mask) * ~mask)

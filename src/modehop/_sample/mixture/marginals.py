@@ -10,37 +10,36 @@ from scipy.special import ndtr, ndtri, ndtri_exp
 from ..._checks import Array, Indices
 from ..._core import mixtures
 
-MOST_BINS = 200
+MOST_BINS = 200  # of a coordinate, which keeps the search for a bin short
 POINTS_A_BIN = 25  # so that a bin's height is known to a fifth
 FINENESS = 1, 2.5, 6  # times as many bins as that allows, for a coordinate of many narrow peaks
-LEAST = 4 * POINTS_A_BIN  # two tails, and two bins between them
+LEAST_BINNED = 4 * POINTS_A_BIN  # effective points: two tails, and two bins between them
 TAIL_INDEX = 0.5  # heavier than a Cauchy's, as is the tail of a variance that few data inform
 
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """``edges`` is (dim, bin + 1), and the bins of a coordinate are equally likely."""
+    """A histogram for each coordinate, of equally likely bins. ``edges`` is (dim, bin + 1)."""
 
     edges: Array
 
     @classmethod
     def of(cls, points: Array, effective: float) -> Marginals:
-        """From equally weighted points."""
+        """The histograms of equally weighted points, worth ``effective`` independent ones."""
         levels = np.linspace(0, 1, int(np.clip(effective / POINTS_A_BIN, 2, MOST_BINS)) + 1)
         ranks = np.linspace(0, 1, len(points))
-        ordered = np.sort(points.T, axis=1)
-        edges = np.array([np.interp(levels, ranks, row) for row in ordered])
+        edges = np.array([np.interp(levels, ranks, row) for row in np.sort(points.T, axis=1)])
         return cls.with_edges(edges)
 
     @classmethod
     def with_edges(cls, edges: Array) -> Marginals:
-        """Repeated edges are parted, as they would leave a bin with no width."""
+        """The histograms with these edges, parted where a bin would have no width."""
         least = 1e-13 * abs(edges) + 1e-290
         edges[:, 1:] += np.cumsum(np.maximum(least[:, 1:] - np.diff(edges), 0), axis=1)
         return cls(edges)
 
     def log_densities(self, points: Array) -> Array:
-        """Of each coordinate, as (point, dim)."""
+        """The log density of each coordinate, as (point, dim)."""
         heights = -np.log((self.edges.shape[1] - 1) * np.diff(self.edges))
         return mixtures.histogram_heights(self.edges, heights, points)
 
@@ -50,20 +49,21 @@ class Marginals:
 
 
 def _fineness(points: Array, effective: float) -> float:
-    """That with which half of the points best predict the rest."""
-    odd = points.sum(axis=1).view(np.int64) // 16 % 2 > 0  # a point's repeats are all on one side
+    """The one of `FINENESS` with which half of the points best predict the rest."""
+    # A low bit of a point picks its half, so that its repeats are all on one side.
+    odd = points.sum(axis=1).view(np.int64) // 16 % 2 > 0
     if odd.all() or not odd.any():
         return 1
     fitted = points[odd][::2]
-    held = points[~odd][::2]
-    held = np.clip(held, *np.quantile(fitted, [0.001, 0.999], axis=0))
-    tried = (Marginals.of(fitted, max(k * effective / 2, LEAST)) for k in FINENESS)
-    return FINENESS[int(np.argmax([np.fmax(m.log_densities(held), -700).mean() for m in tried]))]
+    held_out = np.clip(points[~odd][::2], *np.quantile(fitted, [0.001, 0.999], axis=0))
+    candidates = (Marginals.of(fitted, max(k * effective / 2, LEAST_BINNED)) for k in FINENESS)
+    scores = [np.fmax(each.log_densities(held_out), -700).mean() for each in candidates]
+    return FINENESS[int(np.argmax(scores))]
 
 
 @dataclass(frozen=True, eq=False)
 class TailedMarginals:
-    """The outermost bins are tails that fall as a power, so that no tail is out of reach."""
+    """Histograms whose outermost bins fall as a power, so that no tail is out of reach."""
 
     inner: Marginals
     scales: Array  # (2, dim), of the lower and upper tails
@@ -71,12 +71,16 @@ class TailedMarginals:
 
     @classmethod
     def of(cls, points: Array, effective: float, limits: Array) -> TailedMarginals:
-        edges = Marginals.of(points, max(_fineness(points, effective) * effective, LEAST)).edges
+        """The density of equally weighted points, worth ``effective`` independent ones."""
+        edges = Marginals.of(
+            points, max(_fineness(points, effective) * effective, LEAST_BINNED)
+        ).edges
         widths = np.diff(edges)[:, [1, -2]].T
         return cls(Marginals(edges[:, 1:-1].copy()), TAIL_INDEX * widths, limits)
 
     @property
     def _bins(self) -> int:
+        """The number of bins of a coordinate, with its two tails."""
         return self.inner.edges.shape[1] + 1
 
     def _beyond(self, points: Array) -> tuple[Indices, Indices, Indices, Array]:
@@ -88,6 +92,7 @@ class TailedMarginals:
         return rows, axes, sides, depths
 
     def log_density(self, points: Array) -> Array:
+        """The log density of each point, with its coordinates independent."""
         each = self.inner.log_densities(points) + np.log1p(-2 / self._bins)
         rows, axes, sides, depths = self._beyond(points)
         heights = np.log(TAIL_INDEX / self._bins / self.scales)
@@ -100,7 +105,9 @@ class TailedMarginals:
         pairs = zip(points.T, self.inner.edges, strict=True)
         z = ndtri(np.column_stack([np.interp(column, edges, levels) for column, edges in pairs]))
         rows, axes, sides, depths = self._beyond(points)
-        z[rows, axes] = (1 - 2 * sides) * ndtri_exp(-TAIL_INDEX * depths - np.log(self._bins))
+        z[rows, axes] = np.where(sides, -1, 1) * ndtri_exp(
+            -TAIL_INDEX * depths - np.log(self._bins)
+        )
         return np.asarray(z)
 
     def points(self, z: Array) -> Array:
@@ -108,14 +115,14 @@ class TailedMarginals:
         edges = self.inner.edges
         bins = self._bins
         places = np.clip(np.nan_to_num(ndtr(z)) * bins - 1, 0, bins - 2)
-        below = np.minimum(places.astype(int), bins - 3)
+        below = np.minimum(places.astype(int), edges.shape[1] - 2)
         axes = np.arange(z.shape[1])
         points = edges[axes, below] + (places - below) * np.diff(edges)[axes, below]
         rows, axes = np.nonzero(abs(z) > -ndtri(1 / bins))
         sides = (z[rows, axes] > 0).astype(int)
         beyond = ndtr(-abs(z[rows, axes])) * bins
         depths = self.scales[sides, axes] * (beyond ** (-1 / TAIL_INDEX) - 1)
-        points[rows, axes] += (2 * sides - 1) * depths
+        points[rows, axes] += np.where(sides, depths, -depths)
         return np.where((points < self.limits[0]) | (points > self.limits[1]), np.nan, points)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:

@@ -8,32 +8,33 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Array, Indices
-from .cells import Sample, conditional_log_widths
+from .cells import TINY, Sample, conditional_log_widths
 from .shear import Shear, funnel, learnt
 
 NARROWING = 0.45  # in log width: how much better than a linear regression a shear must predict
 FUNNEL_GAIN = 0.04  # the same, for a funnel, which is cheap and holds far beyond the points seen
-LEAST_GAIN = 0.3  # in mean log density, which new shears must earn over those that they replace
+SHEAR_GAIN = 0.3  # in mean log density, which new shears must earn over those that they replace
 KEPT_GAIN = -0.1  # below which one is given up; cells that were fitted without it understate it
 EXTRAPOLATION = 0.2  # of its narrowing, which counts beside its gain, as a mixture cannot do that
-SCREENING_PASSES = 2
-FIRST_PASSES = 4
-MOST_SCREENED = 6
-SCREENED_POINTS = 800
+SCREENING_PASSES = 2  # of adding terms: enough to rank the candidates
+NEW_SHEAR_PASSES = 4  # likewise, for the best of them
+MOST_SCREENED = 6  # coordinates in one search, as each costs several regressions
+SCREENED_POINTS = 800  # which keeps those regressions cheap
 SHARED_SCALE = 5  # funnels; a scale that so many coordinates share is no sheet
-MOST_NEW = 2  # in one search, besides funnels
+MOST_NEW_SHEARS = 2  # in one search, besides funnels
 
 
 def _free_inputs(axis: int, others: list[Shear], dim: int) -> Indices:
     """The coordinates whose shears do not depend on this one."""
-    tainted = {axis}
-    while more := {s.axis for s in others if s.reads & tainted} - tainted:
-        tainted |= more
-    return np.setdiff1d(np.arange(dim), [*tainted])
+    dependent = {axis}
+    for shear in _in_order(others):
+        if shear.reads & dependent:
+            dependent.add(shear.axis)
+    return np.setdiff1d(np.arange(dim), [*dependent])
 
 
 def _in_order(shears: list[Shear]) -> list[Shear]:
-    """Each comes after the shears of all that it reads."""
+    """The shears sorted so that each comes after those of all the coordinates that it reads."""
     ordered: list[Shear] = []
     while shears:
         waiting = {shear.axis for shear in shears}
@@ -43,8 +44,8 @@ def _in_order(shears: list[Shear]) -> list[Shear]:
 
 
 @dataclass(frozen=True)
-class Table:
-    """What shears are learnt from."""
+class ShearSearch:
+    """The unfolded points and their features, from which shears are learnt and judged."""
 
     images: Array
     features: Array
@@ -52,96 +53,110 @@ class Table:
     period: Array
 
     def improved(self, shear: Shear, others: list[Shear], passes: int) -> Shear:
-        i = shear.axis
-        effective = self.sample.effective
-        inputs = _free_inputs(i, others, len(self.period))
+        """The shear after some passes of learning, from the inputs that the others leave it."""
+        inputs = _free_inputs(shear.axis, others, len(self.period))
         if not len(inputs):
             return shear
-        return learnt(
-            shear, self.features, inputs, self.images[:, i], self.period[i], effective, passes
-        )
+        column = self.images[:, shear.axis]
+        period = self.period[shear.axis]
+        return learnt(shear, self.features, inputs, column, period, self.sample.effective, passes)
 
     def gain(self, shear: Shear, others: list[Shear], cells: Indices) -> float:
-        """In mean log density, over a linear regression in each cell, less its noise."""
+        """A shear's gain in mean log density over a line in each cell, less its noise."""
         i = shear.axis
-        period = self.period
-        inputs = _free_inputs(i, others, len(period))
+        inputs = _free_inputs(i, others, len(self.period))
         if not len(inputs):
             return -np.inf
-        residuals, scale = shear.residuals(self.features, self.images[:, i], period[i])
+        residuals, scale = shear.residuals(self.features, self.images[:, i], self.period[i])
         both = np.column_stack([self.images[:, i], residuals])
         before, after = conditional_log_widths(
-            self.images[:, inputs], both, cells, period[inputs], period[[i, i]]
+            self.images[:, inputs], both, cells, self.period[inputs], self.period[[i, i]]
         ).mean(axis=0)
         if not cells.any():  # one Gaussian would judge a sheet by the few points that are off it
-            after = min(after, np.log(1.5 * np.median(abs(residuals)) + 1e-300))
+            after = min(after, np.log(1.5 * np.median(abs(residuals)) + TINY))
         gain = float(np.nan_to_num(before - after - np.log(scale).mean(), nan=-np.inf))
         return gain - 0.7 * shear.size / self.sample.effective
 
     def narrowing(self, shear: Shear, others: list[Shear]) -> float:
-        return self.gain(shear, others, 0 * self.sample.cells)
+        """A shear's gain over one linear regression on all the points."""
+        return self.gain(shear, others, np.zeros_like(self.sample.cells))
 
-    def worth(self, shear: Shear, others: list[Shear]) -> float:
+    def score(self, shear: Shear, others: list[Shear]) -> float:
+        """A shear's gain within the cells, with some credit for its narrowing."""
         gain = self.gain(shear, others, self.sample.cells)
         return gain + EXTRAPOLATION * self.narrowing(shear, others)
 
     def candidates(self, rng: np.random.Generator) -> list[int]:
         """The coordinates that the cells pin down better than one Gaussian does."""
-        cells = self.sample.cells
-        period = self.period
-        local = conditional_log_widths(self.images, None, cells, period, None)
-        overall = conditional_log_widths(self.images, None, 0 * cells, period, None)[0]
-        stiffness = overall - local.mean(axis=0) + local.std(axis=0)
-        order = np.argsort(-stiffness * rng.uniform(0.5, 1, len(period)))
+        axes = np.arange(len(self.period))
+        local, overall = (
+            conditional_log_widths(self.images, self.images, cells, self.period, self.period, axes)
+            for cells in (self.sample.cells, np.zeros_like(self.sample.cells))
+        )
+        stiffness = overall[0] - local.mean(axis=0) + local.std(axis=0)
+        order = np.argsort(-stiffness * rng.uniform(0.5, 1, len(axes)))
         return [int(i) for i in order[stiffness[order] > 0.7 * NARROWING]]
 
     @cached_property
-    def few(self) -> Table:
-        """On which candidates are screened."""
+    def subsample(self) -> ShearSearch:
+        """The same search on fewer points, on which candidates are screened."""
         images = self.images[:SCREENED_POINTS]
         features = self.features[:, :SCREENED_POINTS].copy()
-        return Table(images, features, self.sample.first(SCREENED_POINTS), self.period)
+        return ShearSearch(images, features, self.sample.first(SCREENED_POINTS), self.period)
 
     def with_sheets(self, chain: list[Shear], rng: np.random.Generator) -> list[Shear]:
-        """The best predicted coordinate goes first, as it may read all the others."""
-        few = self.few
+        """The chain with new curved shears.
+
+        The best predicted coordinate goes first, as it may read all the others.
+        """
         taken = {shear.axis for shear in chain}
         axes = [i for i in self.candidates(rng) if i not in taken][:MOST_SCREENED]
-        for _ in range(MOST_NEW):
-            rough = [few.improved(Shear(i), chain, SCREENING_PASSES) for i in axes]
-            scores = np.array([few.narrowing(shear, chain) for shear in rough])
+        for _ in range(MOST_NEW_SHEARS):
+            rough = [self.subsample.improved(Shear(i), chain, SCREENING_PASSES) for i in axes]
+            scores = np.array([self.subsample.narrowing(shear, chain) for shear in rough])
             ranked = [k for k in np.argsort(-scores) if scores[k] > NARROWING]
             close = [rough[k] for k in ranked[:2] if scores[k] > 0.75 * scores.max()]
             if not close:
                 break
-            tried = [self.improved(shear, chain, FIRST_PASSES) for shear in close]
-            best = tried[int(np.argmax([self.narrowing(shear, chain) for shear in tried]))]
+            tried = [self.improved(shear, chain, NEW_SHEAR_PASSES) for shear in close]
+            best = max(tried, key=lambda shear: self.narrowing(shear, chain))
             axes = [rough[k].axis for k in ranked if rough[k].axis != best.axis]
-            chain = [*chain, best] if self.worth(best, chain) > LEAST_GAIN else chain
+            if self.score(best, chain) > SHEAR_GAIN:
+                chain = [*chain, best]
         return chain
 
     def with_funnels(self, chain: list[Shear]) -> list[Shear]:
-        """Later coordinates go first, since a model usually lists a scale before what it scales."""
-        taken = {shear.axis for shear in chain}
+        """The chain with new funnels.
+
+        Later coordinates go first, since a model usually lists a scale before what it scales.
+        """
+        taken = [shear.axis for shear in chain]
         least = FUNNEL_GAIN + 3 / self.sample.effective
-        for i in np.flatnonzero(self.period == 0)[::-1].tolist():
-            if i in taken or (rough := self.few.funnel(Shear(i), chain))[1] < least:
+        for i in np.setdiff1d(np.flatnonzero(self.period == 0), taken)[::-1].tolist():
+            shear, gain = self.subsample.funnel(Shear(i), chain)
+            if gain < least:
                 continue
-            shear, gain = self.funnel(rough[0], chain)
-            if gain > least and self.worth(shear, chain) > KEPT_GAIN:
+            shear, gain = self.funnel(shear, chain)
+            if gain > least and self.score(shear, chain) > KEPT_GAIN:
                 chain = [*chain, shear]
         return chain
 
     def funnel(self, shear: Shear, others: list[Shear]) -> tuple[Shear, float]:
-        inputs = _free_inputs(axis := shear.axis, others, len(self.period))
+        """The shear refitted as a funnel on its free inputs but angles, and its gain."""
+        inputs = _free_inputs(shear.axis, others, len(self.period))
         inputs = inputs[self.period[inputs] == 0]
-        return funnel(shear, self.features, inputs, self.images[:, axis], self.sample.effective)
+        return funnel(
+            shear, self.features, inputs, self.images[:, shear.axis], self.sample.effective
+        )
 
     def relearnt(self, shear: Shear, others: list[Shear], search: bool) -> list[Shear]:
-        """Empty if it no longer gains. A funnel stays one, unless it is clearly curved."""
+        """The shear learnt again, in a list that is empty if it no longer gains.
+
+        A funnel stays one, unless it is clearly curved.
+        """
         if not shear.linear:
-            shear = self.improved(shear, others, 1 + search)
-            return [shear] if self.worth(shear, others) > KEPT_GAIN else []
+            shear = self.improved(shear, others, 2 if search else 1)
+            return [shear] if self.score(shear, others) > KEPT_GAIN else []
         shear, gain = self.funnel(shear, others)
         if search and len(others) < MOST_SCREENED:
             curved = self.improved(shear, others, SCREENING_PASSES)
@@ -150,7 +165,7 @@ class Table:
         return [shear] if gain > FUNNEL_GAIN / 2 else []
 
     def total(self, chain: list[Shear]) -> float:
-        return sum(self.worth(shear, chain) for shear in chain)
+        return sum(self.score(shear, chain) for shear in chain)
 
     def chain(self, old: list[Shear], search: bool, rng: np.random.Generator) -> list[Shear]:
         """The old shears that still gain. A search adds to them, or starts again without some."""
@@ -160,10 +175,14 @@ class Table:
             kept += self.relearnt(shear, kept, search)
         if not search:
             return _in_order(kept)
-        start = [shear for shear in kept if rng.random() < 0.3] if rng.random() < 0.5 else kept
-        funnelled = self.with_funnels(start)
-        if sum(shear.linear for shear in funnelled) < SHARED_SCALE:
+        start = kept
+        if rng.random() < 0.5:  # a restart, since an early shear may bar a better order
+            start = [shear for shear in kept if rng.random() < 0.3]
+        found = self.with_funnels(start)
+        if sum(shear.linear for shear in found) < SHARED_SCALE:
             sheets = self.with_sheets(start, rng)
-            funnelled = funnelled if sheets is start else self.with_funnels(sheets)
-        better = start is kept or self.total(funnelled) > self.total(kept) + LEAST_GAIN
-        return _in_order(funnelled if better else kept)
+            if sheets is not start:
+                found = self.with_funnels(sheets)
+        if start is kept or self.total(found) > self.total(kept) + SHEAR_GAIN:
+            return _in_order(found)
+        return _in_order(kept)

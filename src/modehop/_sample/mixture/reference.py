@@ -15,14 +15,14 @@ from .fit import Fit
 from .marginals import TailedMarginals
 
 MOST_DEFENSIVE = 32  # components; more would double the cost of a large fit
-LEAST_CLAIM = 0.03  # of a coordinate to be stretched, where the most is one
-WIDE_DOF = 3.0
-STRETCH = 3.5  # times a component's width, along one coordinate
+LEAST_AXIS_WEIGHT = 0.03  # in the choice of a coordinate to stretch; the most is about one
+WIDE_DOF = 3.0  # at most, of a copy that is wider all round, so that its tails are the heavier
+DEFENSIVE_STRETCH = 3.5  # times a component's width, along one coordinate
 
 
 @dataclass(frozen=True, eq=False)
 class _Frames:
-    """For each part of a reference, the rows that it holds and their way back from ``z``."""
+    """The rows that each part of a reference holds, and their way back from ``z``."""
 
     parts: list[tuple[Indices, Callable[[Array], Array]]]
     z: Array
@@ -49,10 +49,11 @@ class Reference:
         rows = [log_density for log_density, *_ in found]
         if self.marginals is not None:
             rows.append(self.marginals.log_density(points))
-        cells = [parents[own[2]] for parents, own in zip(self.parents, found, strict=False)]
+        cells = [parents[part[2]] for parents, part in zip(self.parents, found, strict=False)]
         return np.array(rows), cells
 
     def combined(self, log_parts: Array) -> Array:
+        """The log density of the whole, from those of its parts."""
         top = log_parts.max(axis=0)
         return top + np.log(self.shares @ np.exp(log_parts - top))
 
@@ -60,23 +61,24 @@ class Reference:
         return self.combined(self.log_parts(points)[0])
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        """Points may be out of bounds or NaN. They count as draws of zero density."""
+        """Independent draws. Some may be out of bounds or NaN, and count as of zero density."""
         parts: list[Fit | TailedMarginals] = [*self.fits]
-        parts += [] if self.marginals is None else [self.marginals]
+        if self.marginals is not None:
+            parts.append(self.marginals)
         counts = rng.multinomial(n, self.shares)
         points = np.concatenate([part.draw(k, rng) for part, k in zip(parts, counts, strict=True)])
         return points[rng.permutation(n)]
 
     def frames(self, points: Array, components: Indices, rng: np.random.Generator) -> _Frames:
-        """Every point picks its component afresh."""
+        """The points' standard coordinates, each in a part and a component drawn afresh."""
         owners = chosen_rows(self.log_parts(points)[0] + np.log(self.shares)[:, None], rng)
         frames = _Frames([], np.empty(points.shape))
         for owner in np.unique(owners):
             rows = np.flatnonzero(owners == owner)
             if owner < len(self.fits):
-                own = self.fits[owner].frames(points[rows], rng)
-                frames.z[rows] = own.z
-                frames.parts.append((rows, own.points))
+                part = self.fits[owner].frames(points[rows], rng)
+                frames.z[rows] = part.z
+                frames.parts.append((rows, part.points))
             elif self.marginals is not None:
                 frames.z[rows] = self.marginals.standard(points[rows])
                 frames.parts.append((rows, self.marginals.points))
@@ -84,7 +86,7 @@ class Reference:
 
 
 def with_defensive(fit: Fit, share: float, rng: np.random.Generator) -> tuple[Fit, Indices]:
-    """Add defensive, heavy-tailed copies of some components, and say whose each component is.
+    """The fit with heavy-tailed copies of some components added, and each component's parent.
 
     Some are wider all round, which bounds the importance weights. The others are stretched along
     one coordinate, since a long tail there is out of reach of any draw that is far out in all.
@@ -99,20 +101,21 @@ def with_defensive(fit: Fit, share: float, rng: np.random.Generator) -> tuple[Fi
     whole = merged(mixture)
     parents = resampled(np.exp(mixture.log_weights / 2), count, rng)
     copies = mixture.select(parents)
-    stretched = np.arange(count) % 4 > 0
-    if fit.transport.shears and size > 1:  # which should hold beyond the reach of any one piece
+    stretched = np.arange(count) % 4 > 0  # three copies in four
+    if fit.transport.shears and size > 1:  # shears should hold beyond any one component
         wholes = whole.select(np.zeros(count // 2, int))
         copies = Mixture.joined([wholes, copies.select(np.arange(len(wholes), count))])
     # A coordinate that takes several components to cover is likelier to have a long tail.
-    within = (
-        normalised(mixture.log_weights)
-        @ (row_norms(mixture.factors) / row_norms(whole.factors)) ** 2
-    )
-    axes = resampled(np.clip(1 - within, 0, 1) ** 2 + LEAST_CLAIM, count, rng)
+    widths = row_norms(mixture.factors) / row_norms(whole.factors)
+    within = normalised(mixture.log_weights) @ widths**2
+    axes = resampled(np.clip(1 - within, 0, 1) ** 2 + LEAST_AXIS_WEIGHT, count, rng)
     # Stretch along the regression of the other coordinates on that one.
     rows = copies.factors[np.arange(count), axes]
     along = rows / row_norms(rows)[:, None]
-    roots = copies.factors + (STRETCH - 1) * (copies.factors @ along[:, :, None]) * along[:, None]
+    roots = (
+        copies.factors
+        + (DEFENSIVE_STRETCH - 1) * (copies.factors @ along[:, :, None]) * along[:, None]
+    )
     wider = copies.factors * (1 + 1.5 / np.sqrt(dim))
     copies = replace(
         copies,
@@ -122,5 +125,5 @@ def with_defensive(fit: Fit, share: float, rng: np.random.Generator) -> tuple[Fi
             stretched, np.minimum(copies.dof, 5 + dim), np.clip(copies.dof / 2, 1, WIDE_DOF)
         ),
     )
-    parts = mixture.weighing(np.log1p(-share)), copies.weighing(np.log(share))
-    return replace(fit, mixture=Mixture.joined(parts)), np.append(np.arange(size), parents)
+    joined = Mixture.joined([mixture.weighing(np.log1p(-share)), copies.weighing(np.log(share))])
+    return replace(fit, mixture=joined), np.append(np.arange(size), parents)

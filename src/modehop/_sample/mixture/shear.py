@@ -12,14 +12,17 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Array, Indices
+from .cells import TINY
 from .series import Series, extended, features_of, linear_features, plainer, regressed, single_terms
 
 MOST_TERMS = 160  # which a few thousand points can still determine
 BEARING_TERMS = 20  # enough to wind round; the centre does the rest better
 ROBUST_DOF = 3.0  # of the residuals, so that points off the sheet do not bend it
 NECK_POWER = 3  # of the spread, by which a funnel's points are weighted; 2 would suit its bulk
-STEEP = 0.25  # in log spread for each spread of a coordinate that a funnel runs along
-LOG_SIZE = -0.55  # the mean log size of a standard normal, when tiny sizes are left out
+STEEP_SLOPE = 0.25  # in log spread for each spread of a coordinate that a funnel runs along
+MEAN_LOG_SIZE = -0.55  # of a standard normal, when tiny sizes are left out
+FRESH_PASSES = 3  # for a bearing or a funnel that starts from nothing; one is enough afterwards
+LEAST_SPREAD = 0.03  # of the median, so that a few points do not decide a weighted fit
 
 
 def _wrapped(gaps: Array, period: float) -> Array:
@@ -28,7 +31,10 @@ def _wrapped(gaps: Array, period: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Shear:
-    """An angle is first turned by a *bearing*, which can wind, and is not scaled."""
+    """The centre and the scale of one coordinate, as series in the others.
+
+    An angle is first turned by a *bearing*, which can wind, and is not scaled.
+    """
 
     axis: int
     centre: Series = field(default_factory=Series)
@@ -39,20 +45,24 @@ class Shear:
 
     @cached_property
     def reads(self) -> set[int]:
+        """The coordinates on which it depends."""
         return self.centre.reads | self.bearing.reads | self.log_spread.reads
 
     @property
     def size(self) -> int:
+        """The number of terms in its centre and its scale."""
         return len(self.centre.terms) + len(self.log_spread.terms)
 
     def spread(self, features: Array) -> Array:
         return np.exp(np.clip(self.log_spread(features)[0], *self.limits))
 
     def turn(self, features: Array, period: float) -> Array:
+        """The angle of the bearing, in the coordinate's units."""
         east, north = self.bearing(features)
         return np.arctan2(north, east) * (period / (2 * np.pi))
 
     def centre_and_scale(self, features: Array, period: float) -> tuple[Array, Array]:
+        """What is subtracted from the coordinate at each point, and what then divides it."""
         centre = self.centre(features)[0]
         if period:
             return centre + self.turn(features, period), np.ones(len(centre))
@@ -65,25 +75,28 @@ class Shear:
 
 
 def _with_spread(
-    shear: Shear, features: Array, usable: Indices, misses: Array, effective: float
+    shear: Shear, features: Array, usable: Indices, errors: Array, effective: float
 ) -> Shear:
-    logs = np.log(misses + 0.1 * np.minimum(shear.spread(features), np.median(misses)) + 1e-300)
+    """The shear with its log spread regressed on the logs of these absolute errors."""
+    logs = np.log(errors + 0.1 * np.minimum(shear.spread(features), np.median(errors)) + TINY)
     terms = single_terms(np.append(0, usable))
-    even = np.ones(len(misses))
-    series = regressed(terms, features, logs[None] - LOG_SIZE, even, effective, MOST_TERMS)
+    weights = np.ones(len(errors))
+    series = regressed(terms, features, logs[None] - MEAN_LOG_SIZE, weights, effective, MOST_TERMS)
     fitted = series(features)
     return replace(shear, log_spread=series, limits=np.array([fitted.min() - 4, fitted.max() + 2]))
 
 
-def _bearing(
-    series: Series, features: Array, usable: Indices, angles: Array, effective: float, passes: int
-) -> Series:
-    wanted = np.array([np.cos(angles), np.sin(angles)])
-    even = np.ones(len(angles))
-    for _ in range(passes):
-        terms = extended(series.terms, features, usable, wanted - series(features), even)
-        series = regressed(terms, features, wanted, even, effective, BEARING_TERMS)
-    return series
+def _with_bearing(
+    shear: Shear, features: Array, usable: Indices, angles: Array, effective: float
+) -> Shear:
+    """The shear with its bearing regressed on the cosine and sine of the angles."""
+    targets = np.array([np.cos(angles), np.sin(angles)])
+    weights = np.ones(len(angles))
+    series = shear.bearing
+    for _ in range(1 if shear.limits.any() else FRESH_PASSES):
+        terms = extended(series.terms, features, usable, targets - series(features), weights)
+        series = regressed(terms, features, targets, weights, effective, BEARING_TERMS)
+    return replace(shear, bearing=series)
 
 
 def learnt(
@@ -95,13 +108,10 @@ def learnt(
     effective: float,
     passes: int,
 ) -> Shear:
-    """Improve a shear by some passes of adding and dropping terms."""
+    """The shear after some passes of adding and dropping terms, by reweighted least squares."""
     usable = features_of(inputs)
-    new = not shear.limits.any()
     if period:
-        angles = 2 * np.pi * column / period
-        bearing = _bearing(shear.bearing, features, usable, angles, effective, 1 + 2 * new)
-        shear = replace(shear, bearing=bearing)
+        shear = _with_bearing(shear, features, usable, 2 * np.pi * column / period, effective)
         column = _wrapped(column - shear.turn(features, period), period)
     terms = shear.centre.terms
     weights = _relative(shear.spread(features)) ** -2
@@ -110,7 +120,7 @@ def learnt(
         if done == passes:
             centre = plainer(centre, features, usable, column[None], weights, effective)
         errors = column - centre(features)
-        if done in (0, passes) or done % 2 == 0:
+        if done == passes or done % 2 == 0:
             shear = _with_spread(shear, features, usable, abs(errors[0]), effective)
         spread = shear.spread(features)
         weights = 1 / (ROBUST_DOF * _relative(spread) ** 2 + (errors[0] / np.median(spread)) ** 2)
@@ -122,16 +132,15 @@ def learnt(
 def funnel(
     shear: Shear, features: Array, inputs: Indices, column: Array, effective: float
 ) -> tuple[Shear, float]:
-    """Improve a shear whose centre and log scale are linear. Also returns what its scale gains."""
+    """The shear refitted with a linear centre and log scale, and what its scale gains."""
     usable = linear_features(inputs)
-    passes = 1 if shear.linear else 3
-    for _ in range(passes):
+    for _ in range(1 if shear.linear else FRESH_PASSES):
         # The centre must hold in the neck, where a drift along the funnel would be many widths.
         weights = _relative(shear.spread(features)) ** -NECK_POWER
-        narrowing = shear.log_spread.terms[1:, 0][abs(shear.log_spread.coefficients[1:, 0]) > STEEP]
-        terms = single_terms(np.append(0, np.setdiff1d(usable, narrowing)))
-        worth = effective * np.sqrt(weights.mean() ** 2 / (weights**2).mean())
-        centre = regressed(terms, features, column[None], weights, worth, MOST_TERMS)
+        steep = abs(shear.log_spread.coefficients[:, 0]) > STEEP_SLOPE
+        terms = single_terms(np.append(0, np.setdiff1d(usable, shear.log_spread.terms[steep, 0])))
+        weighted_size = effective * np.sqrt(weights.mean() ** 2 / (weights**2).mean())
+        centre = regressed(terms, features, column[None], weights, weighted_size, MOST_TERMS)
         errors = column - centre(features)[0]
         shear = _with_spread(
             replace(shear, centre=centre, linear=True), features, usable, abs(errors), effective
@@ -144,5 +153,5 @@ def funnel(
 
 
 def _relative(spread: Array) -> Array:
-    """To the median, and not so small that a few points would decide the fit."""
-    return np.maximum(spread / np.median(spread), 0.03)
+    """The spreads over their median, with a floor."""
+    return np.maximum(spread / np.median(spread), LEAST_SPREAD)

@@ -11,17 +11,21 @@ from ..._engine.mixture import Mixture
 from ..._geometry import displacement, usable_factors
 from . import unfolding as unfoldings
 from .cells import Sample
-from .ordering import Table
+from .ordering import ShearSearch
 from .series import Features
 from .shear import Shear
-from .unfolding import Unfolding
+from .unfolding import WALL_MARGIN, Unfolding
 
 MOST_SHEARED_DIM = 40  # beyond, there are too many products to search
+SLOPE_STEP = 0.1  # in a component's widths, of the differences that carry it to new coordinates
 
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    """Unfolding, and then shears. Each reads unsheared coordinates, and none of a later shear."""
+    """An unfolding, and then shears.
+
+    Each shear reads unsheared coordinates, and none of a later shear.
+    """
 
     unfolding: Unfolding
     period: Array
@@ -44,6 +48,7 @@ class Transport:
         return out, log_slopes
 
     def back(self, images: Array) -> Array:
+        """The inverse of `forward`."""
         out = images.copy()
         for shear in self.shears:
             assert self.features is not None
@@ -54,36 +59,37 @@ class Transport:
 
     def carried(self, mixture: Mixture, source: Transport) -> Mixture:
         """A mixture in other coordinates, brought into these by the slopes about its centres."""
-        if source is self or not (
-            self.shears or source.shears or (self.unfolding.knees != source.unfolding.knees).any()
-        ):
+        new_knees = (self.unfolding.knees != source.unfolding.knees).any(axis=0)
+        if source is self or not (self.shears or source.shears or new_knees.any()):
             return mixture
-        size, dim = mixture.centres.shape
-        steps = np.concatenate([np.zeros((size, 1, dim)), 0.1 * mixture.factors.swapaxes(1, 2)], 1)
+        dim = len(self.period)
+        # Each centre, and then a step from it along each of its component's axes.
+        steps = np.insert(SLOPE_STEP * mixture.factors.swapaxes(1, 2), 0, 0, axis=1)
         places = source.back((mixture.centres[:, None] + steps).reshape(-1, dim))
         places = places.reshape(steps.shape)
-        # A centre on a wall has no image, and its mass lies about a width from there.
         gaps = displacement(places, places[:, :1], self.period)
-        changed = np.tile((self.unfolding.knees != source.unfolding.knees).any(axis=0), (2, 1))
-        inner = self.unfolding.off_walls(places[:, 0], 5 * np.hypot.reduce(gaps, axis=1), changed)
-        places = inner[:, None] + gaps
+        # A centre on a wall has no image, and its mass lies about a width from there.
+        margins = WALL_MARGIN / SLOPE_STEP * np.hypot.reduce(gaps, axis=1)
+        places = self.unfolding.off_walls(places[:, 0], margins, new_knees)[:, None] + gaps
         images = self.forward(places.reshape(-1, dim))[0].reshape(steps.shape)
-        roots = 10 * displacement(images[:, 1:], images[:, :1], self.period).swapaxes(1, 2)
+        slopes = 1 / SLOPE_STEP * displacement(images[:, 1:], images[:, :1], self.period)
         centres = np.nan_to_num(images[:, 0])
-        return replace(mixture, centres=centres, factors=usable_factors(roots, centres))
+        factors = usable_factors(slopes.swapaxes(1, 2), centres)
+        return replace(mixture, centres=centres, factors=factors)
 
     def unfolded(self, sample: Sample) -> Transport:
-        """With its knees learnt again, and no shears."""
+        """This transport with its knees learnt again, and no shears."""
         unfolding = unfoldings.refitted(self.unfolding, sample, self.period)
-        same = not self.shears and (unfolding.knees == self.unfolding.knees).all()
-        return self if same else Transport(unfolding, self.period)
+        if self.shears or (unfolding.knees != self.unfolding.knees).any():
+            return Transport(unfolding, self.period)
+        return self
 
     def sheared(self, sample: Sample, search: bool, rng: np.random.Generator) -> Transport:
-        """With its shears learnt again. ``search`` also tries for new ones."""
+        """This transport with its shears learnt again. ``search`` also tries for new ones."""
         if not ((self.shears or search) and 1 < len(self.period) <= MOST_SHEARED_DIM):
             return self
         images = self.unfolding.forward(sample.points)[0]
         features = Features.of(images, sample.points, self.period)
-        table = Table(images, features(images, sample.points), sample, self.period)
-        shears = table.chain(self.shears, search, rng)
+        shear_search = ShearSearch(images, features(images, sample.points), sample, self.period)
+        shears = shear_search.chain(self.shears, search, rng)
         return Transport(self.unfolding, self.period, features, shears)
