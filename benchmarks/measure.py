@@ -1,48 +1,30 @@
-"""Timed runs of ``modehop.sample``, several at once, and the tables that report them.
+"""One timed and judged run of ``modehop.sample``, through its public interface alone."""
 
-Import this before NumPy, so that each process keeps to one core.
-"""
-
-import os
-import sys
-
-if "numpy" not in sys.modules:  # otherwise it is too late, and the process is not a benchmark's
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
-import argparse
 import importlib
-import multiprocessing
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 import modehop
 
-Outcome = TypeVar("Outcome")
+from .cases.case import Case
+from .cases.judge import errors_of, failures, weight_misses
+from .lines import verdict_of
+
+POOLS = (64, 256)  # workers
+STATS = ("rounds", "settled", "ladder_levels")
+WARNING_LENGTH = 90
 
 
-@dataclass(frozen=True)
-class Cost:
-    evaluations: int
-    seconds: float  # of CPU time
-    model_seconds: float  # the part of that spent in the user's functions
-
-    @property
-    def own_microseconds(self) -> float:
-        """modehop's own CPU time for each evaluation."""
-        return 1e6 * (self.seconds - self.model_seconds) / self.evaluations
-
-
-class Stopwatch:
-    """Adds up the CPU time of the functions that it wraps."""
+class Meter:
+    """The CPU time of the functions that it wraps, and the sizes of the density's batches."""
 
     def __init__(self) -> None:
         self.seconds = 0.0
+        self.batches: list[int] = []
 
     def timed(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def wrapper(x: Any) -> Any:
@@ -53,75 +35,67 @@ class Stopwatch:
 
         return wrapper
 
+    def counted(self, density: Callable[..., Any]) -> Callable[..., Any]:
+        def wrapper(x: Any) -> Any:
+            output = density(x)
+            values = output[0] if isinstance(output, tuple) else output
+            self.batches.append(len(values))
+            return output
 
-@cache
-def finish_imports() -> None:
-    """A process's first run imports more modules, which is no part of a run's cost."""
+        return wrapper
+
+    def waves(self, workers: int) -> int:
+        """The turns that an ideal pool would take, at one evaluation a worker in each."""
+        return int(np.ceil(np.divide(self.batches, workers)).sum())
+
+
+def timed_sample(arguments: dict[str, Any]) -> tuple[modehop.Result, dict[str, Any]]:
+    """The result of ``sample``, with its warnings left in it, and what it cost."""
+    meter = Meter()
+    arguments = arguments | {"log_prob": meter.counted(arguments["log_prob"])}
+    for name in ("log_prob", "log_prior", "prior_transform"):
+        if arguments.get(name):
+            arguments[name] = meter.timed(arguments[name])
+    # A process's first run would import these, which is no part of a run's cost.
     for module in ("scipy.stats", "scipy.optimize", "arviz_stats.base"):
         importlib.import_module(module)
-
-
-def timed_sample(
-    log_prob: Callable[..., Any], x0: Any = None, **settings: Any
-) -> tuple[modehop.Result, Cost]:
-    """``modehop.sample``, with its warnings left in the result."""
-    model = Stopwatch()
-    for name in ("log_prior", "prior_transform"):
-        if settings.get(name):
-            settings[name] = model.timed(settings[name])
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", modehop.ConvergenceWarning)
-        finish_imports()
+        warnings.simplefilter("ignore")
         began = time.process_time()
-        result = modehop.sample(model.timed(log_prob), x0, progress=False, **settings)
-        return result, Cost(result.n_evals, time.process_time() - began, model.seconds)
+        result = modehop.sample(**arguments, progress=False)
+        seconds = time.process_time() - began
+    cost = {
+        "evaluations": result.n_evals,
+        "seconds": seconds,
+        "own_seconds": seconds - meter.seconds,
+    }
+    return result, cost | {f"waves_{workers}": meter.waves(workers) for workers in POOLS}
 
 
-def attempt(function: Callable[[Any], Outcome], task: Any) -> tuple[Any, Outcome | None]:
-    try:
-        return task, function(task)
-    except Exception as error:  # one broken run should not cost the others
-        print(f"EXCEPTION in {task}: {error!r}", flush=True)
-        return task, None
-
-
-def as_finished(
-    function: Callable[[Any], Outcome], tasks: Iterable[Any], processes: int
-) -> Iterator[tuple[Any, Outcome | None]]:
-    """Each task with its outcome, which is None if it raised."""
-    if processes == 1:
-        yield from map(partial(attempt, function), tasks)
-        return
-    with multiprocessing.Pool(processes) as pool:
-        yield from pool.imap_unordered(partial(attempt, function), tasks)
-
-
-def add_run_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--seeds", type=int, default=5, help="how many, for each case")
-    parser.add_argument("--processes", type=int, default=2)
-
-
-def chosen(parser: argparse.ArgumentParser, given: list[str], known: Iterable[str]) -> list[str]:
-    """The names that were given, or else all."""
-    known = list(known)
-    for name in given:
-        if name not in known:
-            parser.error(f"{name} is not one of {', '.join(known)}")
-    return given or known
-
-
-def median(values: Iterable[float]) -> float:
-    return float(np.median(list(values) or np.nan))
-
-
-def share(flags: Sequence[bool]) -> str:
-    return f"{sum(flags)} of {len(flags)}" + (f" ({np.mean(flags):.1%})" if len(flags) else "")
-
-
-def print_table(rows: Sequence[dict[str, Any]]) -> None:
-    """In Markdown, with the keys as headings."""
-    headings = list(rows[0]) if rows else []
-    for cells in (headings, ["---"] * len(headings), *(row.values() for row in rows)):
-        print("|", " | ".join(map(str, cells)), "|")
-    print(flush=True)
+def measured(case: Case, seed: int, max_evals: int | None = None) -> dict[str, Any]:
+    """The verdict on one run, with its errors and costs. ``max_evals`` replaces the case's own."""
+    settings = {"rng": seed}
+    if max_evals:
+        settings["max_evals"] = max_evals
+    extras = {}
+    if case.earlier:
+        earlier, _ = timed_sample(case.earlier.arguments() | settings)
+        settings["x0"] = earlier
+        extras["earlier_evaluations"] = earlier.n_evals
+    result, cost = timed_sample(case.arguments() | settings)
+    errors = errors_of(case, result.draws, result.log_evidence, len(result.modes))
+    failed = failures(case, errors)
+    return {
+        "verdict": verdict_of(right=not failed, warned=bool(result.warnings)),
+        "failed": failed,
+        "errors": errors,
+        "log_evidence": result.log_evidence,
+        "log_evidence_error": result.log_evidence_error,
+        "reference_error": case.reference.log_evidence_error,
+        "modes": len(result.modes),
+        "weight_misses": weight_misses(case, result),
+        **cost,
+        "warnings": [warning[:WARNING_LENGTH] for warning in result.warnings],
+        **{name: result.stats[name] for name in STATS if name in result.stats},
+        **extras,
+    }

@@ -1,19 +1,17 @@
-"""The benchmarks' known answers hold, and their scripts run."""
+"""The benchmarks' known answers hold."""
 
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-import gauntlet
 import numpy as np
 import pytest
-import random_mixtures
-import textbook
 import two_planets
-from real import data, models
-from real.case import Case, Reference, judge
 from scipy import integrate, linalg, special, stats
+
+from benchmarks.cases import gauntlet, random_mixtures, textbook
+from benchmarks.cases.real import data, models
 
 ROOT = Path(__file__).parents[1]
 
@@ -22,7 +20,6 @@ def output_of(script, *arguments):
     command = [sys.executable, ROOT / script, *map(str, arguments)]
     run = subprocess.run(command, capture_output=True, encoding="utf-8")
     assert run.returncode == 0, run.stderr
-    assert "EXCEPTION" not in run.stdout
     return run.stdout
 
 
@@ -32,8 +29,8 @@ def test_a_random_box_holds_the_extent_and_the_start(name, seed):
     low, high = case.bounds.T
     assert ((low < case.x0) & (case.x0 < high)).all()
     assert np.isfinite(case.log_prob(case.x0[None]))
-    assert np.array_equal(case.bounds, own.bounds) == own.needs_bounds
-    if not own.needs_bounds:
+    assert np.array_equal(case.bounds, own.bounds) == (own.extent is None)
+    if own.extent is not None:
         assert ((low <= own.extent[:, 0]) & (own.extent[:, 1] <= high)).all()
 
 
@@ -45,7 +42,7 @@ def test_a_random_box_holds_the_extent_and_the_start(name, seed):
 )
 def test_the_extent_holds_the_mass(case):
     x = np.linspace(*case.extent[0], 400_001)
-    density = np.exp(case.log_prob(x[:, None]) - case.log_evidence)
+    density = np.exp(case.log_prob(x[:, None]) - case.reference.log_evidence)
     assert integrate.trapezoid(density, x) == pytest.approx(1, abs=1e-4)
 
 
@@ -54,21 +51,6 @@ def test_random_boxes_are_often_lopsided_to_either_side():
     centres = boxes.mean(axis=2)
     assert (centres < -20).all(axis=1).sum() >= 5
     assert (centres > 20).all(axis=1).sum() >= 5
-
-
-def test_accuracy_script():
-    arguments = "gauntlet --only unequal_1d --seeds 1 --budget 5000 --processes 1"
-    assert "| unequal_1d | 0." in output_of("benchmarks/accuracy.py", *arguments.split())
-
-
-def test_the_judge_sees_each_kind_of_error(rng):
-    truth = Reference([0.5, 0.5], 0.0, 0.0, [0.0, 0.0], [1.0, 1.0], None)
-    case = Case(None, None, [], np.zeros(2), ["a", "b"], lambda x: 1 * (x[:, 0] > 0), truth)
-    draws = rng.normal(size=(20_000, 2))
-    assert judge(case, draws, 0.1).right
-    assert not judge(case, draws, -0.2).right
-    assert not judge(case, draws + [0.2, 0], 0).right
-    assert not judge(case, draws + [0, 0.3], 0).right
 
 
 def test_missing_data_say_where_they_come_from(tmp_path):
@@ -129,7 +111,7 @@ def test_the_tutorial_quotes_its_example():
 @pytest.mark.integration
 def test_the_example_has_the_posterior_of_the_benchmark(rng, tmp_path):
     pytest.importorskip("numba")
-    from real import orbits
+    from benchmarks.cases.real import orbits
 
     time, velocity, error = rng.uniform(-50, 50, 20), rng.normal(0, 5, 20), rng.uniform(1, 2, 20)
     np.savetxt(tmp_path / "k2_24.txt", np.column_stack([time, velocity, error]))
@@ -157,13 +139,3 @@ def test_two_planets_example(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {
         path.name for path in ROOT.glob("docs/two-planets-*.png")
     }
-
-
-@pytest.mark.integration
-@pytest.mark.parametrize("options", [[], ["--cubes"]])
-def test_real_cases_script(options):
-    pytest.importorskip("numba")
-    arguments = ["galaxies", "mrna", "--seeds", "1", "--max-evals", "5000"]
-    output = output_of("benchmarks/real_cases.py", *arguments, *options)
-    assert "mrna is skipped" in output
-    assert "| galaxies | " in output

@@ -1,13 +1,15 @@
-"""The large posteriors and those of posteriordb are what they claim, and their scripts run."""
+"""The large posteriors and those of posteriordb are what they claim."""
 
 import re
 
-import large
 import numpy as np
 import pulsar
 import pytest
-from large.judging import cross_check, judge
 from test_benchmarks import ROOT, output_of
+
+from benchmarks.cases import large, posteriordb
+from benchmarks.cases.judge import errors_of, failures
+from benchmarks.cases.large.cross_check import cross_check
 
 
 def assert_gradient(value_and_grad, x, step=1e-6):
@@ -16,30 +18,31 @@ def assert_gradient(value_and_grad, x, step=1e-6):
     assert value_and_grad(x[None])[1][0] == pytest.approx(differences, rel=1e-4, abs=1e-2)
 
 
-@pytest.mark.parametrize("name", large.CASES)
+@pytest.mark.parametrize("name", large.MODELS)
 def test_gradients_agree_with_differences(name, rng):
-    case = large.CASES[name]()
+    case = large.MODELS[name]()
     assert_gradient(case.value_and_grad, case.x0 + 0.01 * rng.random(len(case.x0)))
 
 
 def test_an_exact_answer_agrees_with_importance_sampling():
-    case = large.CASES["spins"]()
+    case = large.MODELS["spins"]()
     truth, (sampled, _) = case.exact(), cross_check(case, 4000)
     assert sampled.weights == pytest.approx(truth.weights, abs=0.04)
     assert sampled.log_evidence == pytest.approx(truth.log_evidence, abs=0.05)
 
 
 def test_the_judge_sees_a_lost_region_and_a_wrong_evidence(rng):
-    case = large.CASES["spins"]()
-    truth, (draws, _) = case.exact(), case.draw(4000, rng)
-    assert judge(case, truth, draws, truth.log_evidence).right
-    assert judge(case, truth, draws, None).right
-    assert not judge(case, truth, draws, truth.log_evidence - 0.3).right
-    assert not judge(case, truth, draws[case.region(draws) < 2], truth.log_evidence).right
+    case = large.apart("spins")
+    draws, _ = large.MODELS["spins"]().draw(4000, rng)
+    truth = case.reference.log_evidence
+    assert not failures(case, errors_of(case, draws, truth))
+    assert not failures(case, errors_of(case, draws, None))
+    assert failures(case, errors_of(case, draws, truth - 0.3)) == ["log_evidence"]
+    assert "weight" in failures(case, errors_of(case, draws[case.region(draws) < 2], truth))
 
 
 def test_the_example_has_the_posterior_of_the_benchmark(rng):
-    case, x = large.CASES["pulsar"](), pulsar.START + rng.normal(0, 0.3, (5, 48))
+    case, x = large.MODELS["pulsar"](), pulsar.START + rng.normal(0, 0.3, (5, 48))
     assert np.array_equal(pulsar.BOUNDS, case.bounds)
     for own, term in (pulsar.log_likelihood, case.log_prob), (pulsar.log_prior, case.log_prior):
         (value, gradient), expected = own(x), np.zeros_like(x)
@@ -65,26 +68,9 @@ def test_pulsar_example(tmp_path):
 
 
 @pytest.mark.integration
-@pytest.mark.parametrize("options", [[], ["--whole"], ["--no-gradient"]])
-def test_large_cases_script(options):
-    arguments = ["spike_slab", "--seeds", 1, "--processes", 1, "--max-evals", 10_000]
-    assert "| spike_slab | " in output_of("benchmarks/large_cases.py", *arguments, *options)
-
-
-@pytest.mark.integration
 def test_the_gradient_of_accel_gp(rng):
     pytest.importorskip("numba")
-    from posteriordb import CASES
-
-    case = CASES["accel_gp"]()
+    case = posteriordb.build("accel_gp")
     x = case.x0 + 0.3 * rng.random(len(case.x0))
     x[[case.names.index("length"), case.names.index("noise_length")]] = 0.1
-    assert case.value_and_grad(x[None])[0] == case.log_prob(x[None])
-    assert_gradient(case.value_and_grad, x)
-
-
-@pytest.mark.integration
-def test_posteriordb_script():
-    pytest.importorskip("numba")
-    arguments = ["earnings", "--small", "--seeds", 1, "--processes", 1]
-    assert "| earnings | " in output_of("benchmarks/posteriordb_cases.py", *arguments)
+    assert_gradient(case.log_prob, x)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from models import assert_evidence, assert_mean, assert_same, quietly
 from scipy import special, stats
-from with_gradients import SkewModes
 
 import modehop
+from benchmarks.cases.skew_modes import SkewModes
 from modehop._geometry import squares
 from modehop._sample.explore import cooling
 

@@ -1,6 +1,5 @@
 """The one call: modes, weights, evidence and warnings."""
 
-import gauntlet
 import numpy as np
 import pytest
 from models import (
@@ -11,11 +10,13 @@ from models import (
     quietly,
     two_modes,
 )
-from real import models as real_models
-from real import runner
 from scipy import optimize, special, stats
 
 import modehop
+from benchmarks.cases import gauntlet
+from benchmarks.cases.judge import total_variation
+from benchmarks.cases.real import models as real_models
+from benchmarks.measure import measured
 from modehop._evaluation.evaluator import Evaluator
 from modehop._peaks.peak_list import PeakList
 
@@ -50,8 +51,8 @@ def test_gauntlet_case(seed, name, modes):
     result = quietly(
         sample, case.log_prob, case.x0, bounds=case.bounds, max_evals=300_000, rng=seed
     )
-    assert case.weight_error(result.draws) < 0.02
-    assert abs(result.log_evidence - case.log_evidence) < 0.05
+    assert total_variation(case, result.draws) < 0.02
+    assert abs(result.log_evidence - case.reference.log_evidence) < 0.05
     assert len(result.modes) == modes
 
 
@@ -193,9 +194,9 @@ def test_more_peaks_than_can_be_listed_are_reported(seed):
 
 @pytest.mark.filterwarnings("ignore:the density was NaN")
 def test_a_real_posterior(seed):
-    run = runner.run(real_models.eight_schools(), seed)
-    assert run.verdict == "right, quiet"
-    assert abs(run.errors.log_evidence) < 4 * run.stated_evidence_error + 0.01
+    run = measured(real_models.eight_schools(), seed)
+    assert run["verdict"] == "right, quiet"
+    assert abs(run["errors"]["log_evidence"]) < 4 * run["log_evidence_error"] + 0.01
 
 
 @pytest.mark.parametrize("with_gradient", [False, True])

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from reference import kernels as reference
 from scipy import special, stats
 
 import modehop
+from benchmarks.reference import kernels as reference
 from modehop import targets
 from modehop._core import kernels, layout, mixtures, products
 from modehop._engine.mixture import Mixture

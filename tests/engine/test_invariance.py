@@ -2,7 +2,7 @@
 
 The exact draws come from the NumPy reference densities on a fine grid. The two modes are close
 and unequal, so that heating and rescaling often change which one a point is assigned to.
-benchmarks/mutations.py breaks the compiled kernels, to show that these tests notice.
+benchmarks/checks/mutations.py breaks the compiled kernels, to show that these tests notice.
 """
 
 import functools
@@ -11,12 +11,12 @@ import itertools
 import numpy as np
 import pytest
 from models import quietly
-from reference import moves as numpy_moves
-from reference import paths as numpy_paths
-from reference import samplers as numpy_samplers
 from scipy import special
 
 import modehop
+from benchmarks.reference import moves as numpy_moves
+from benchmarks.reference import paths as numpy_paths
+from benchmarks.reference import samplers as numpy_samplers
 from modehop import moves, paths, swaps
 from modehop._core import layout
 from modehop._engine.mixture import Mixture

@@ -6,12 +6,12 @@ import pickle
 import warnings
 
 import numpy as np
-import other_models
 import pytest
 from models import assert_evidence, assert_mean, assert_same, quietly
 from scipy import special, stats
 
 import modehop
+from benchmarks.checks import other_models
 from modehop._evaluation.evaluator import Evaluator
 
 pytestmark = [

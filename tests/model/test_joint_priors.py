@@ -3,37 +3,37 @@
 import functools
 import math
 
-import joint_priors
 import numpy as np
 import pytest
 from models import assert_evidence, assert_mean, assert_same, gaussian, quietly
 from scipy import stats
 
 import modehop
+from benchmarks.cases import joint_priors
 from modehop._evaluation.evaluator import Evaluator
 from modehop.priors import FromSamples, Ordered
 
-each_case = pytest.mark.parametrize("make", joint_priors.CASES, ids=lambda make: make.__name__)
+each_case = pytest.mark.parametrize("name", joint_priors.MODELS)
 
 
 @functools.cache
-def built(make, seed, grad):
-    case = make(np.random.default_rng(seed))
-    return case, modehop.Target(**joint_priors.options(case, grad))
+def built(name, seed, grad):
+    case = joint_priors.case(name, seed, grad)
+    return case, modehop.Target(**{"log_prob": case.log_prob, "vectorized": True, **case.options})
 
 
 @each_case
-def test_the_evidence_is_the_marginal_likelihood(make, seed):
-    case, target = built(make, seed, False)
+def test_the_evidence_is_the_marginal_likelihood(name, seed):
+    case, target = built(name, seed, False)
     result = modehop.sample(target, rng=seed)
     # A fit to 20,000 draws has its own noise, of about their count to the power of -1/2.
-    error = math.hypot(result.log_evidence_error, 0.007 * make.__name__.startswith("from"))
-    assert abs(result.log_evidence - case.log_evidence) < 5 * error < 0.15
+    error = math.hypot(result.log_evidence_error, 0.007 * name.startswith("from"))
+    assert abs(result.log_evidence - case.reference.log_evidence) < 5 * error < 0.15
 
 
 @each_case
-def test_gradients_pass_through_and_points_map_back(make, seed, rng):
-    evaluator = Evaluator(built(make, seed, True)[1])
+def test_gradients_pass_through_and_points_map_back(name, seed, rng):
+    evaluator = Evaluator(built(name, seed, True)[1])
     points, step = evaluator.draw_prior(5, rng), 1e-6 * rng.normal(size=(5, evaluator.dim))
     _, gradients = evaluator.value_and_gradient(points)
     changes = (evaluator(points + step) - evaluator(points - step)) / 2

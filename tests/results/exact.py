@@ -4,10 +4,10 @@ import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
-from gauntlet import PEAKS
 from scipy import special, stats
 
 import modehop
+from benchmarks.cases.gauntlet import PEAKS
 from modehop._engine.states import States
 from modehop._engine.symmetry import Group
 from modehop._evaluation.evaluator import Evaluator

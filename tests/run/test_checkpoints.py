@@ -11,7 +11,6 @@ import time
 import zlib
 from pathlib import Path
 
-import kills
 import numpy as np
 import pytest
 from hypothesis import given
@@ -19,6 +18,7 @@ from hypothesis import strategies as st
 from models import METHODS, assert_same, baseline, quietly, run, two_modes, with_blob
 
 import modehop
+from benchmarks.checks import kills
 from modehop._storage import archive
 
 DATA = Path(__file__).parents[1] / "data"

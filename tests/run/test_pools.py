@@ -15,11 +15,11 @@ from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
 import numpy as np
-import pools
 import pytest
 from models import METHODS, assert_same, baseline, quietly, run, two_modes, with_blob
 
 import modehop
+from benchmarks.speed import pools
 from modehop._evaluation.pool import PoolMapper, stated_size
 from modehop._evaluation.waiting import mapped
 from modehop._run import journal

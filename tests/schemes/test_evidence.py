@@ -1,6 +1,5 @@
 """The evidence from a ladder that reaches the prior."""
 
-import class_evidence
 import numpy as np
 import pytest
 from ising import SCHEMES
@@ -8,6 +7,7 @@ from models import assert_evidence, assert_same, gaussian, quietly
 from scipy import stats
 
 import modehop
+from benchmarks.checks import class_evidence
 from modehop import ladders, paths
 
 NORMAL = -0.5 * np.log(1 + 3**2) * 2  # of `gaussian` under a normal prior of width 3, in 2-d

@@ -1,0 +1,1 @@
+"""Benchmarks of modehop. README.md has the layout and the commands."""

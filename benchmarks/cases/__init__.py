@@ -1,0 +1,1 @@
+"""Posteriors with known answers. ``sets`` names them, and ``judge`` says when a run is right."""

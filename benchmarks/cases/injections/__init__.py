@@ -1,0 +1,34 @@
+"""Injections: draw the truth from the prior, simulate data, sample blind, and judge.
+
+The truth is then an exact draw from the posterior. So no reference answer is needed, and there is
+no end to the cases: every number gives a new posterior of the family.
+"""
+
+import numpy as np
+from numpy.random import default_rng
+
+from ..case import Case, Reference
+
+NAMES = (
+    "planets", "tones", "lines", "decays", "chirp", "microlens",
+    "film", "regimes", "transit", "sources", "network", "factors",
+)  # fmt: skip
+TOLERANCES = {"above": 1.0, "isolation": 2.0}
+
+
+def injection(name: str, number: int) -> Case:
+    """The posterior of a family that has this number."""
+    from .families import FAMILIES  # needs Numba
+
+    family = FAMILIES[name]
+    rng = default_rng([number, len(family.prior)])
+    truth = np.array([prior.rvs(random_state=rng) for prior in family.prior.values()], dtype=float)
+    log_likelihood = family.observe(truth, rng)
+    log_likelihood(truth[None])  # so that compiling is not timed
+    return Case(
+        log_prob=log_likelihood,
+        periodic=family.periodic,
+        options={"prior": dict(family.prior)},
+        reference=Reference(draw=truth),
+        tolerances=TOLERANCES,
+    )

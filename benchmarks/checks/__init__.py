@@ -1,0 +1,1 @@
+"""Studies that are not one judged run of ``sample``: kills, mutations and the like."""

@@ -1,0 +1,1 @@
+"""Other samplers, on the same cases."""

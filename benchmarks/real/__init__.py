@@ -1,1 +1,0 @@
-"""Posteriors from the literature, their reference answers, and how a run on one is judged."""

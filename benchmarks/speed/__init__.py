@@ -1,0 +1,1 @@
+"""Timings, and the use of pools and memory."""
