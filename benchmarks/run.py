@@ -31,6 +31,13 @@ def settings_of(options: argparse.Namespace) -> lines.Line:
     return {"without": sorted(options.without), "max_evals": options.max_evals}
 
 
+def with_place(error: Exception) -> str:
+    """An exception in brief, with its innermost frames, since the last is often NumPy's."""
+    frames = traceback.extract_tb(error.__traceback__)[-3:]
+    places = [f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames]
+    return f"{repr(error)[:200]} at {' > '.join(places)}"
+
+
 def line_of(name: str, seed: int, options: argparse.Namespace) -> lines.Line:
     """One run. It raises only if the case cannot be built, for want of data or of a package."""
     line = {"case": name, "set": CASES[name].home, "seed": seed}
@@ -47,9 +54,7 @@ def line_of(name: str, seed: int, options: argparse.Namespace) -> lines.Line:
     except Exception as error:  # one broken run should not cost the others
         if isinstance(error, ModuleNotFoundError) and error.name == "numba":
             raise MissingData("it needs `pip install numba`") from error
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        place = f"{Path(frame.filename).name}:{frame.lineno}"
-        line |= {"verdict": lines.CRASHED, "exception": f"{repr(error)[:200]} at {place}"}
+        line |= {"verdict": lines.CRASHED, "exception": with_place(error)}
     return line | settings_of(options)
 
 

@@ -42,6 +42,7 @@ def test_the_judge_sees_each_kind_of_error(draws):
     assert failed(case, draws, modes=2) == ["modes"]
     assert failed(case, draws + [0.2, 0]) == ["weight"]
     assert failed(case, draws + [0, 0.3]) == ["mean"]
+    assert failed(case, draws[:, :0]) == list(tolerances)
 
 
 def test_an_uncertain_reference_widens_the_tolerance(draws):

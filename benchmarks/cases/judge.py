@@ -20,6 +20,8 @@ def errors_of(
     The draws are (chain, draw, dim). Unless the chains are compared, (draw, dim) will do.
     benchmarks/README.md defines each error.
     """
+    if not draws.size:  # a budget can run out before the first draw
+        return dict.fromkeys(case.tolerances, np.nan)
     truth = case.reference
     points = draws.reshape(-1, draws.shape[-1])
     errors = {}
@@ -71,7 +73,7 @@ def weight_misses(case: Case, result: Any) -> list[float]:
 
     Only modes that consist of whole regions count, since only their true weights are known.
     """
-    if case.reference.weights is None:
+    if case.reference.weights is None or not result.draws.size:
         return []
     regions = case.region(result.draws.reshape(-1, result.draws.shape[-1]))
     truth = np.asarray(case.reference.weights)
