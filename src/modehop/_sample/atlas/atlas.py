@@ -14,15 +14,19 @@ from ..._engine.symmetry import Group
 from ..._geometry import squares
 from ...moves._split_hamiltonian import Steering
 from ...paths._reference import UNCHOSEN
+from ..mixture.cells import LOG_ZERO
 from .chart import Chart
 
-DIVERGED = 1e4  # times the usual squared distance; the model is spared such a trajectory's points
-FELT = 0.01  # the share of the density at a point, from which another chart steers it too
-RIVAL_DRAWS, RIVAL_SHARE = 48, 0.08  # of a chart, and of those where a rival must be felt to count
+DIVERGED_DISTANCE = 1e4  # times the usual squared distance; the model is spared such points
+LEAST_RESPONSIBILITY = 0.01  # for a point, from which another chart steers it too
+OVERLAP_SHARE = 0.08  # of a chart's draws that another must steer, to be worth evaluating there
+OVERLAP_DRAWS = 48  # of each chart: enough for a few in that share
 
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
+    """A density: charts with these shares, averaged over a group of symmetries."""
+
     charts: list[Chart]
     shares: Array
     group: Group
@@ -39,19 +43,19 @@ class Atlas:
         return np.asarray(np.logaddexp.reduce(np.concatenate(self.log_terms(points)), axis=0))
 
     @cached_property
-    def rivals(self) -> Mask:
-        """Whether the second chart is felt among the draws of the first."""
+    def overlaps(self) -> Mask:
+        """For each pair of charts, whether the second counts among the draws of the first."""
         size = len(self.charts)
         rng = np.random.default_rng(0)
-        points = np.concatenate([chart.draw(RIVAL_DRAWS, rng) for chart in self.charts])
-        terms = np.array([chart.log_density(points) for chart in self.charts]).T
-        terms = terms + np.log(self.shares)
-        felt = np.exp(terms - np.logaddexp.reduce(terms, axis=1, keepdims=True)) > FELT
-        return (felt.reshape(size, -1, size).mean(axis=1) > RIVAL_SHARE) & ~np.eye(size, dtype=bool)
+        points = np.concatenate([chart.draw(OVERLAP_DRAWS, rng) for chart in self.charts])
+        terms = np.log(self.shares) + np.transpose([c.log_density(points) for c in self.charts])
+        responsibilities = np.exp(terms - np.logaddexp.reduce(terms, axis=1, keepdims=True))
+        shares = (responsibilities > LEAST_RESPONSIBILITY).reshape(size, -1, size).mean(axis=1)
+        return (shares > OVERLAP_SHARE) & ~np.eye(size, dtype=bool)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        counts = rng.multinomial(n, self.shares)
-        pairs = zip(self.charts, counts, strict=True)
+        """Independent draws, in random order."""
+        pairs = zip(self.charts, rng.multinomial(n, self.shares), strict=True)
         points = np.concatenate([chart.draw(count, rng) for chart, count in pairs])
         return self.group.apply(rng.integers(len(self.group), size=n), rng.permutation(points))
 
@@ -70,6 +74,7 @@ class Atlas:
         return components, chosen_rows(terms[components, :, np.arange(n)].T, rng)
 
     def frames(self, points: Array, components: Indices, rng: np.random.Generator) -> AtlasFrames:
+        """The points' standard coordinates, each in a copy and at a spread drawn afresh."""
         components, elements = self.chosen(points, components, rng)
         frames = AtlasFrames(
             self, components, elements, np.empty(len(points)), np.empty(points.shape)
@@ -77,7 +82,7 @@ class Atlas:
         images = self.group.apply(elements, points)
         for _, chart, rows in frames.by_chart:
             z = (chart.smooth or chart).backward(images[rows])[0]
-            dof = chart.tails[0][chosen_rows(chart.log_tails(z), rng)]
+            dof = chart.tail_dofs[chosen_rows(chart.log_tails(z), rng)]
             spreads = student_spreads(squares(z), dof, z.shape[1], rng)
             frames.spreads[rows] = 1 if chart.smooth else spreads
             frames.z[rows] = z / frames.spreads[rows, None]
@@ -96,74 +101,82 @@ class AtlasFrames:
 
     @cached_property
     def by_chart(self) -> list[tuple[int, Chart, Indices]]:
-        charts = self.atlas.charts
-        owners = self.components
-        return [(k, charts[k], np.flatnonzero(owners == k)) for k in np.unique(owners)]
+        """Each chart that holds a point: its index, itself, and its rows."""
+        return [
+            (k, self.atlas.charts[k], np.flatnonzero(self.components == k))
+            for k in np.unique(self.components)
+        ]
 
-    def _rivals(self, images: Array, own: Array) -> tuple[Array, Array, Array]:
-        """The log of all charts, the share of each point's own, and the others' mean score."""
-        atlas = self.atlas
-        located = []
+    def _with_overlaps(self, images: Array, own: Array) -> tuple[Array, Array, Array]:
+        """The log density, with the overlapping charts added to ``own``.
+
+        Also returns the responsibility of each point's own chart, and the sum of the others'
+        scores, each weighted by its responsibility.
+        """
         total = own.copy()
-        near = atlas.rivals[self.components]
+        near = self.atlas.overlaps[self.components]
+        evaluated = []
         for k in np.flatnonzero(near.any(axis=0)):
-            chart = atlas.charts[k]
+            chart = self.atlas.charts[k]
             rows = np.flatnonzero(near[:, k])
             z, log_volume, push = chart.backward(images[rows])
             log_density, score = chart.standard_density(z)
-            terms = np.fmax(log_density - log_volume + np.log(atlas.shares[k]), -1e300)
+            terms = np.fmax(log_density - log_volume + np.log(self.atlas.shares[k]), LOG_ZERO)
             total[rows] = np.logaddexp(total[rows], terms)
-            located.append((rows, push, score, terms))
+            evaluated.append((rows, push, score, terms))
         others = np.zeros(len(images))
         scores = np.zeros(images.shape)
-        for rows, push, score, terms in located:
+        for rows, push, score, terms in evaluated:
             shares = np.exp(terms - total[rows])
-            if (felt := shares > FELT).any():
-                others[rows[felt]] += shares[felt]
-                scores[rows[felt]] += shares[felt, None] * push(score)[felt]
+            counted = shares > LEAST_RESPONSIBILITY
+            if counted.any():
+                others[rows[counted]] += shares[counted]
+                scores[rows[counted]] += shares[counted, None] * push(score)[counted]
         return total, 1 - others, scores
 
     def place(self, z: Array) -> tuple[Array, Callable[[Array], Steering]]:
-        """The steering leaves out the other copies, which can only cost efficiency."""
-        atlas = self.atlas
+        """The points at ``z``, and a function from the target's gradients there to the steering.
+
+        The steering leaves out the other copies, which can only cost efficiency.
+        """
         group = self.atlas.group
-        placed = []
         images = np.empty(z.shape)
-        own = np.empty(len(z))
-        rough = any(chart.smooth for _, chart, _ in self.by_chart)
-        excess = np.zeros(len(z))
-        drift = np.zeros(z.shape) if rough else None
+        own = np.empty(len(z))  # the weighted log density of each point's own chart
+        # A chart that moves in another's coordinates is no standard normal in them. These are the
+        # log of its ratio to one, and the gradient of that.
+        log_ratio = np.zeros(len(z))
+        drift = np.zeros(z.shape) if any(chart.smooth for _, chart, _ in self.by_chart) else None
+        placed = []
         for k, chart, rows in self.by_chart:
-            spread = z[rows] * self.spreads[rows, None]
-            images[rows], log_volume, pull = (chart.smooth or chart).forward(spread)
+            scaled = z[rows] * self.spreads[rows, None]
+            images[rows], log_volume, pull = (chart.smooth or chart).forward(scaled)
             if chart.smooth and drift is not None:
                 log_density, score = chart.density_and_score(images[rows])
-                log_density = log_density + log_volume
+                log_density += log_volume
                 score = pull(score)
-                excess[rows] = log_density + 0.5 * squares(spread)
-                drift[rows] = np.nan_to_num(score + spread, posinf=0, neginf=0)
+                log_ratio[rows] = log_density + 0.5 * squares(scaled)
+                drift[rows] = np.nan_to_num(score + scaled, posinf=0, neginf=0)
             else:
-                log_density, score = chart.standard_density(spread)
-            own[rows] = log_density - log_volume + np.log(atlas.shares[k])
+                log_density, score = chart.standard_density(scaled)
+            own[rows] = log_density - log_volume + np.log(self.atlas.shares[k])
             placed.append((rows, pull, score))
-
-        images[squares(z) > DIVERGED * z.shape[1]] = np.nan
+        images[squares(z) > DIVERGED_DISTANCE * z.shape[1]] = np.nan
 
         def steering(gradients: Array) -> Steering:
             if len(group) > 1:
                 gradients = group.turned(self.elements, gradients)
-            log_q = own
-            force = np.empty(z.shape)
+            log_reference = own
             shares = np.ones(len(z))
-            if len(atlas.charts) > 1 and atlas.rivals.any():
-                log_q, shares, others = self._rivals(images, own)
-                gradients = gradients - others
+            if len(self.atlas.charts) > 1 and self.atlas.overlaps.any():
+                log_reference, shares, other_scores = self._with_overlaps(images, own)
+                gradients = gradients - other_scores
+            force = np.empty(z.shape)
             for rows, pull, score in placed:
                 force[rows] = pull(gradients[rows]) - shares[rows, None] * score
                 if (shares[rows] < 1).any():  # a pull adds the Jacobian's score, as each score does
                     force[rows] -= (1 - shares[rows, None]) * pull(np.zeros(score.shape))
             force *= self.spreads[:, None]
             force[~np.isfinite(force.sum(axis=1))] = 0
-            return Steering(log_q, force, excess, drift)
+            return Steering(log_reference, force, log_ratio, drift)
 
-        return group.undo(self.elements, images) if len(group) > 1 else images, steering
+        return group.undo(self.elements, images), steering

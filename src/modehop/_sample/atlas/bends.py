@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._checks import Array
-from .funnel_fit import SIGNIFICANT
+from .funnel_fit import NOISE_ERRORS
 from .layers import Splines
 
-MOST_DRAWS, ITERATIONS = 768, 8  # ample for five parameters
-KNOTS = 6 * np.sinh(np.linspace(-1, 1, 33) * 1.5) / np.sinh(1.5)
+MOST_DRAWS = 768  # ample for five parameters
+BEND_ITERATIONS = 8  # likewise
+NUDGE = 1e-5  # of a parameter, in a forward difference
+BEND_KNOTS = 6 * np.sinh(np.linspace(-1, 1, 33) * 1.5) / np.sinh(1.5)  # closest about the centre
 
 
 def _hyperbola(free: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """``u = shift + scale * (z + skew * hypot(width, z - knee))``, from unconstrained parameters.
+    """The parameters of ``u = shift + scale * (z + skew * hypot(width, z - knee))``.
 
-    They are all zero for no bend, and the limits keep both tails open.
+    The unconstrained ``free`` ones are all zero for no bend. The limits keep both tails open.
     """
     shift, scale, skew, knee, width = free
     return shift, np.exp(scale), 0.9 * np.tanh(skew), 2 * np.tanh(knee), 1.5 * 2 ** np.tanh(width)
@@ -32,32 +36,37 @@ def _misfit(free: Array, u: Array, scores: Array) -> Array:
     return scores * scale * rise / radius + skew * (width / radius) ** 2 / rise + knee + offset
 
 
-def fitted(u: Array, scores: Array) -> Splines | None:
-    """Levenberg-Marquardt, for all the skewed coordinates at once."""
-    # By Stein's identity this has mean zero where a coordinate's third moment is a normal's.
-    signs = (u * u - 1) * (scores + u)
-    skewed = abs(signs.mean(axis=0)) > SIGNIFICANT * signs.std(axis=0) / np.sqrt(len(u)) + 1e-3
-    if not skewed.any():
-        return None
-    rows = slice(None, None, -(-len(u) // MOST_DRAWS))
-    u = u[rows, skewed]
-    scores = scores[rows, skewed]
-    nudge = 1e-5
+def _least_squares(u: Array, scores: Array) -> Array:
+    """The free parameters of least misfit, by Levenberg-Marquardt on all the columns at once."""
     free = np.zeros((5, u.shape[1]))
+    identity = np.eye(len(free))
     damping = np.full(u.shape[1], 1e-2 * len(u))
     misfit = _misfit(free, u, scores)
-    for _ in range(ITERATIONS):
-        nudged = [_misfit(free + nudge * unit[:, None], u, scores).T for unit in np.eye(5)]
-        jacobian = (np.stack(nudged, axis=1) - misfit.T[:, None]) / nudge
-        normal = jacobian @ jacobian.swapaxes(1, 2) + damping[:, None, None] * np.eye(5)
+    for _ in range(BEND_ITERATIONS):
+        nudged = [_misfit(free + NUDGE * unit[:, None], u, scores).T for unit in identity]
+        jacobian = (np.stack(nudged, axis=1) - misfit.T[:, None]) / NUDGE
+        normal = jacobian @ jacobian.swapaxes(1, 2) + damping[:, None, None] * identity
         tried = free - np.linalg.solve(normal, jacobian @ misfit.T[..., None])[..., 0].T
         trial = _misfit(tried, u, scores)
         better = (trial**2).sum(axis=0) < (misfit**2).sum(axis=0)
         free = np.where(better, tried, free)
         misfit = np.where(better, trial, misfit)
         damping *= np.where(better, 0.4, 10)
+    return free
+
+
+def fitted(u: Array, scores: Array) -> Splines | None:
+    """Splines through the best hyperbola of each skewed coordinate, or None if none is skewed."""
+    # By Stein's identity this has mean zero where a coordinate's third moment is a normal's.
+    skews = (u * u - 1) * (scores + u)
+    skewed = abs(skews.mean(axis=0)) > NOISE_ERRORS * skews.std(axis=0) / np.sqrt(len(u)) + 1e-3
+    if not skewed.any():
+        return None
+    every = math.ceil(len(u) / MOST_DRAWS)
+    free = _least_squares(u[::every, skewed], scores[::every, skewed])
     shift, scale, skew, knee, width = _hyperbola(free[..., None])
-    radius = np.hypot(width, KNOTS - knee)
-    places = shift + scale * (KNOTS + skew * radius)
-    slopes = scale * (1 + skew * (KNOTS - knee) / radius)
-    return Splines(np.flatnonzero(skewed), np.stack([KNOTS + 0 * places, places, slopes], axis=1))
+    radius = np.hypot(width, BEND_KNOTS - knee)
+    places = shift + scale * (BEND_KNOTS + skew * radius)
+    slopes = scale * (1 + skew * (BEND_KNOTS - knee) / radius)
+    knots = np.stack(np.broadcast_arrays(BEND_KNOTS, places, slopes), axis=1)
+    return Splines(np.flatnonzero(skewed), knots)

@@ -4,33 +4,44 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
 from ..._checks import Array
 from ..._engine.mixture import log_peak
 from ..._geometry import squares
+from ..mixture.cells import LOG_ZERO
 from .funnel import Funnel
 from .layers import Basis, Layer, Mapped, Splines, Stretch
 from .walls import WallMap
 
-DEFENSIVE_SHARE, DEFENSIVE_DOF = 0.03, 2.0  # of a copy with heavy tails, which bounds the weights
+HEAVY_COPY_SHARE = 0.03  # of a chart's mass, in a defensive copy that bounds the weights
+HEAVY_COPY_DOF = 2.0  # heavier in its tails than any fit
+TAIL_SHARES = np.array([1 - HEAVY_COPY_SHARE, HEAVY_COPY_SHARE])
+LARGEST_DOF = 1e9  # stands in for a normal's, in formulas that need a finite one
 
 
 def _chained(steps: Iterable[Callable[[Array], Mapped]], rows: Array) -> Mapped:
+    """The composition of these maps, applied in order. Scores go through them in reverse."""
     log_volume = np.zeros(len(rows))
-    ways = []
+    score_maps = []
     for step in steps:
-        rows, gain, way = step(rows)
-        log_volume += gain
-        ways.append(way)
-    return rows, log_volume, lambda scores: reduce(lambda s, way: way(s), ways[::-1], scores)
+        rows, log_jacobian, score_map = step(rows)
+        log_volume += log_jacobian
+        score_maps.append(score_map)
+
+    def map_scores(scores: Array) -> Array:
+        for score_map in reversed(score_maps):
+            scores = score_map(scores)
+        return scores
+
+    return rows, log_volume, map_scores
 
 
 @dataclass
 class Chart:
-    """Its `layers` lead from the standard coordinates ``z`` to the model's."""
+    """A Student-t behind a transport, whose `layers` lead from ``z`` to the model's points."""
 
     walls: WallMap
     stretch: Stretch
@@ -39,12 +50,13 @@ class Chart:
     funnel: Funnel | None = None
     basis: Basis | None = None  # in which the funnel works
     dof: float = np.inf
-    # Marginals squeeze a valley into a wall that no step could follow. A chart that has them moves
+    # Marginals squeeze a valley so thin that no step could follow it. A chart that has them moves
     # in the coordinates of one that has not.
     smooth: Chart | None = None
 
     @cached_property
     def layers(self) -> list[Layer]:
+        """The layers that it has, from the innermost."""
         walls = self.walls if len(self.walls.bounded) else None
         every = self.bends, self.stretch, self.marginals, self.funnel, self.basis, walls
         return [layer for layer in every if layer]
@@ -56,37 +68,37 @@ class Chart:
         return _chained((layer.backward for layer in self.layers[::-1]), points)
 
     @cached_property
-    def tails(self) -> tuple[Array, Array]:
-        """The degrees of freedom and the share of the Student-t, and of its defensive copy."""
-        dof = np.array([min(self.dof, 1e9), DEFENSIVE_DOF])
-        return dof, np.array([1 - DEFENSIVE_SHARE, DEFENSIVE_SHARE])
+    def tail_dofs(self) -> Array:
+        """The degrees of freedom of the Student-t, and of its defensive copy."""
+        return np.array([min(self.dof, LARGEST_DOF), HEAVY_COPY_DOF])
 
     def log_tails(self, z: Array) -> Array:
-        """The log density of ``z`` under each of `tails`, as (tail, point)."""
-        (dof, shares) = self.tails
+        """The weighted log density of ``z`` under the Student-t and its copy, as (2, point)."""
         dim = z.shape[1]
-        heights = np.log(shares) + [log_peak(self.dof, dim), log_peak(DEFENSIVE_DOF, dim)]
-        falls = 0.5 * (dof + dim) * np.log1p(squares(z)[:, None] / dof)
+        heights = np.log(TAIL_SHARES) + [log_peak(self.dof, dim), log_peak(HEAVY_COPY_DOF, dim)]
+        falls = 0.5 * (self.tail_dofs + dim) * np.log1p(squares(z)[:, None] / self.tail_dofs)
         return np.asarray((heights - falls).T)
 
     def standard_density(self, z: Array) -> tuple[Array, Array]:
         """The log density of ``z``, and its score."""
         terms = self.log_tails(z)
-        dof = self.tails[0][:, None]
+        dof = self.tail_dofs[:, None]
         total = np.logaddexp(*terms)
         precisions = np.exp(terms - total) * (dof + z.shape[1]) / (dof + squares(z))
         return total, -precisions.sum(axis=0)[:, None] * z
 
     def density_and_score(self, points: Array) -> tuple[Array, Array]:
+        """The log density at the model's points, and its score."""
         z, log_volume, push = self.backward(points)
         log_density, score = self.standard_density(z)
-        return np.fmax(log_density - log_volume, -1e300), push(score)
+        return np.fmax(log_density - log_volume, LOG_ZERO), push(score)
 
     def log_density(self, points: Array) -> Array:
         z, log_volume, _ = self.backward(points)
-        return np.fmax(np.logaddexp(*self.log_tails(z)) - log_volume, -1e300)
+        return np.fmax(np.logaddexp(*self.log_tails(z)) - log_volume, LOG_ZERO)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        dof = rng.choice(self.tails[0], n, p=self.tails[1])
+        """Independent draws, in the model's coordinates."""
+        dof = rng.choice(self.tail_dofs, n, p=TAIL_SHARES)
         z = rng.standard_normal((n, len(self.stretch.centre)))
         return self.forward(z * np.sqrt(dof / rng.chisquare(dof))[:, None])[0]

@@ -7,49 +7,51 @@ A fit to draws minimises the Fisher divergence from a standard normal, the mean 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
 from ..._engine.mixture import log_peak
 from ..._geometry import row_norms, squares
+from ..mixture.cells import TINY
 from . import bends, funnel_fit, marginals
-from .chart import Chart
-from .funnel_fit import SIGNIFICANT
+from .chart import LARGEST_DOF, Chart
+from .funnel_fit import NOISE_ERRORS
 from .layers import Stretch, undone
 from .walls import WallMap
 
 LEAST_LOG_LENGTH = 0.01  # an axis that changes less is not worth its arithmetic
-RIDGE = 1e-9  # relative: keeps the scatter of too few draws invertible
-DOF_GRID = (np.inf, 100, 30, 10, 5, 3)
+SCATTER_RIDGE = 1e-9  # relative: keeps the scatter of too few draws invertible
+CHART_DOFS = (100, 30, 10, 5, 3)  # that are tried against a normal
 MARGINALS_GAIN = 1.0  # in mean log density, which repays their doubling the work of a step
 TAIL_GAIN = 0.1  # in mean log density, which heavier tails must earn
+SIZE_ITERATIONS = 8  # of the fixed point for a Student-t's size, which converges quickly
 
 
 def _strongest(axes: Array, lengths: Array, least: Array | float) -> tuple[Array, Array]:
+    """The axes and their lengths, without those whose log length is within ``least`` of zero."""
     kept = abs(np.log(lengths)) > np.maximum(least, LEAST_LOG_LENGTH)
     return np.ascontiguousarray(axes[:, kept]), lengths[kept]
 
 
 def to_gaussian(centre: Array, factor: Array, lower: Array, upper: Array, period: Array) -> Chart:
-    """About the Gaussian of this Cholesky factor, but within the bounds."""
+    """A chart that is about the Gaussian of this Cholesky factor, but within the bounds."""
     walls = WallMap.around(centre, lower, upper, period)
     widths = row_norms(factor)
     margins = np.minimum(widths, (walls.upper - walls.lower) / 3)
     y = walls.invert(np.clip(centre, walls.lower + margins, walls.upper - margins)[None])
     scales = widths / abs(walls(y)[1][0])
-    scales = np.where(
-        np.isfinite(walls.lower) | np.isfinite(walls.upper), scales.clip(0, 1), scales
-    )
+    scales[walls.bounded] = scales[walls.bounded].clip(0, 1)
     roots = factor / widths[:, None]
     if abs(np.tril(roots, -1)).max() < LEAST_LOG_LENGTH / len(roots):
         return Chart(walls, Stretch.diagonal(y[0], scales))
     axes, lengths, _ = np.linalg.svd(roots)
-    return Chart(walls, Stretch(y[0], scales, *_strongest(axes, lengths.clip(RIDGE**2), 0)))
+    return Chart(walls, Stretch(y[0], scales, *_strongest(axes, lengths.clip(SCATTER_RIDGE**2), 0)))
 
 
-def _widths(offsets: Array, scores: Array) -> Array:
+def _fisher_widths(offsets: Array, scores: Array) -> Array:
+    """The width of each column that minimises the Fisher divergence."""
     return (offsets.var(axis=0) / scores.var(axis=0)) ** 0.25
 
 
@@ -61,7 +63,7 @@ def _principal_axes(offsets: Array, scores: Array) -> Array:
     spread, stiffness = (
         np.cov(rows.T, ddof=0).reshape(len(rows.T), -1) for rows in (offsets, scores)
     )
-    ridge = RIDGE * np.trace(spread)
+    ridge = SCATTER_RIDGE * np.trace(spread)
     values, basis = np.linalg.eigh(stiffness)
     roots = np.sqrt(np.maximum(values, 0) + ridge)
     scaled = basis * roots
@@ -71,7 +73,7 @@ def _principal_axes(offsets: Array, scores: Array) -> Array:
 
 
 def _stretches(y: Array, scores: Array) -> list[Stretch]:
-    """With widths from draws and scores together, and from the draws alone.
+    """Two stretches: one with widths from draws and scores together, one from draws alone.
 
     The first has no noise where the density is Gaussian, but is too narrow where it is rough. One
     half of the draws picks the axes and the other measures them, so that noise gets none.
@@ -79,18 +81,17 @@ def _stretches(y: Array, scores: Array) -> list[Stretch]:
     mean = y.mean(axis=0)
     half = len(y) // 2
     found = []
-    for widths in (_widths, lambda offsets, _: offsets.std(axis=0)):
+    for widths in (_fisher_widths, lambda offsets, _: offsets.std(axis=0)):
         scales = widths(y, scores)
-        offsets = y - mean
-        scales = np.where(np.isfinite(np.log(scales)), scales, offsets.std(axis=0) + 1e-300)
-        offsets = offsets / scales
+        scales = np.where(np.isfinite(np.log(scales)), scales, (y - mean).std(axis=0) + TINY)
+        offsets = (y - mean) / scales
         pulled = scores * scales
         axes = _principal_axes(offsets[:half], pulled[:half])
         along = offsets[half:] @ axes
         pull = pulled[half:] @ axes
-        lengths = np.nan_to_num(widths(along, pull), nan=1, posinf=1).clip(RIDGE)
-        misfit = (along / lengths + pull * lengths).std(axis=0) if widths is _widths else 2
-        noise = 0.5 * SIGNIFICANT * np.minimum(misfit, 2) / np.sqrt(half)
+        lengths = np.nan_to_num(widths(along, pull), nan=1, posinf=1).clip(SCATTER_RIDGE)
+        misfit = (along / lengths + pull * lengths).std(axis=0) if widths is _fisher_widths else 2
+        noise = 0.5 * NOISE_ERRORS * np.minimum(misfit, 2) / np.sqrt(half)
         found.append(Stretch(mean, scales, *_strongest(axes, lengths, noise)))
     # For a Gaussian, the mean gradient tells exactly how far the draws' mean is off.
     drift = undone(found[0], mean[None], scores.mean(axis=0, keepdims=True))[1]
@@ -99,80 +100,84 @@ def _stretches(y: Array, scores: Array) -> list[Stretch]:
 
 
 def _with_tails(chart: Chart, z: Array) -> Chart:
-    """The likeliest degrees of freedom. Only an unbent chart can also be given a new size."""
+    """The chart with its likeliest degrees of freedom. Only an unbent one also gets a new size."""
     distances = squares(z)
     dim = z.shape[1]
-    best = (-np.inf, chart)
-    for dof in DOF_GRID:
+
+    def likelihood(dof: float, size: float) -> float:
+        finite = min(dof, LARGEST_DOF)
+        fall = 0.5 * (finite + dim) * np.log1p(distances / size / finite).mean()
+        return log_peak(dof, dim) - 0.5 * dim * np.log(size) - fall
+
+    best = chart
+    top = likelihood(np.inf, 1) + TAIL_GAIN
+    for dof in CHART_DOFS:
         size = 1.0
-        finite = min(dof, 1e9)
-        for _ in range(8 * (dof < np.inf and chart.bends is None)):
-            precisions = 1 / (finite + distances / size)
+        for _ in range(0 if chart.bends else SIZE_ITERATIONS):
+            precisions = 1 / (dof + distances / size)
             size = precisions @ distances / precisions.sum() / dim
-        fit = log_peak(dof, dim) - 0.5 * dim * np.log(size) - TAIL_GAIN * (dof < np.inf)
-        fit -= 0.5 * (finite + dim) * np.log1p(distances / size / finite).mean()
-        if fit > best[0]:
+        if likelihood(dof, size) > top:
+            top = likelihood(dof, size)
             stretch = replace(chart.stretch, scales=chart.stretch.scales * np.sqrt(size))
-            best = fit, replace(chart, stretch=stretch, dof=dof)
-    return best[1]
+            best = replace(chart, stretch=stretch, dof=dof)
+    return best
 
 
 class _Stage(NamedTuple):
-    """Some outer layers, the draws within them, and the charts that a stretch then completes."""
+    """Charts that differ only in their stretch, and the draws within their outer layers."""
 
-    height: float
+    likelihood: float  # the best chart's mean log density at the held-out points
     charts: list[Chart]
     y: Array
     scores: Array
-    outer: dict[str, Any]
 
 
-def to_draws(old: Chart, points: Array, gradients: Array, judging: Array) -> Chart:
-    """The likeliest at the ``judging`` points, layer by layer from the outermost.
+def to_draws(old: Chart, points: Array, gradients: Array, held_out: Array) -> Chart:
+    """The chart that is likeliest at the held-out points, fitted layer by layer from the outermost.
 
     The two halves of the draws must be independent.
     """
 
-    def height(chart: Chart) -> float:
-        return float(chart.log_density(judging).mean())
+    def likelihood(chart: Chart) -> float:
+        return float(chart.log_density(held_out).mean())
 
-    def best(y: Array, scores: Array, **outer: Any) -> _Stage:
-        charts = [Chart(old.walls, stretch, **outer) for stretch in _stretches(y, scores)]
-        return _Stage(max(map(height, charts)), charts, y, scores, outer)
+    def stretched(outer: Chart, y: Array, scores: Array) -> _Stage:
+        charts = [replace(outer, stretch=stretch) for stretch in _stretches(y, scores)]
+        return _Stage(max(map(likelihood, charts)), charts, y, scores)
 
     def with_best_tails(charts: list[Chart]) -> Chart:
-        return max(
-            (_with_tails(each, each.backward(points[::2])[0]) for each in charts), key=height
-        )
+        tailed = [_with_tails(chart, chart.backward(points[::2])[0]) for chart in charts]
+        return max(tailed, key=likelihood)
 
     def with_funnel(stage: _Stage, drivers: list[int]) -> _Stage:
-        y = plain.y
-        scores = plain.scores
+        """The best of this stage, a funnel along the axes, and a funnel in a learnt basis."""
         features = funnel_fit.features_of(plain.y, drivers)
-        stages = [stage]
-        found = funnel_fit.basis_for(features, y, scores, plain.charts[0].stretch)
-        for basis in (None, *filter(None, [found])):
-            turned = undone(basis, y, scores) if basis else (y, scores)
-            funnel = funnel_fit.fitted(features, *turned)
-            stages.append(best(*undone(funnel, *turned), funnel=funnel, basis=basis))
-        return max(stages, key=lambda each: each.height)
+        learnt = funnel_fit.basis_for(features, plain.y, plain.scores, plain.charts[0].stretch)
+        for basis in [None, learnt] if learnt else [None]:
+            draws = undone(basis, plain.y, plain.scores) if basis else (plain.y, plain.scores)
+            funnel = funnel_fit.fitted(features, *draws)
+            outer = replace(plain.charts[0], funnel=funnel, basis=basis)
+            tried = stretched(outer, *undone(funnel, *draws))
+            funnel.gain = tried.likelihood - plain.likelihood
+            stage = max(stage, tried, key=lambda each: each.likelihood)
+        return stage
 
-    stage = plain = best(*undone(old.walls, points, gradients))
-    if drivers := funnel_fit.strong_drivers(plain.y, plain.scores):
-        stage = with_funnel(stage, drivers)
+    plain = stretched(Chart(old.walls, old.stretch), *undone(old.walls, points, gradients))
+    strong = funnel_fit.strong_drivers(plain.y, plain.scores)
+    stage = with_funnel(plain, strong) if strong else plain
     standard = undone(stage.charts[0].stretch, stage.y, stage.scores)
-    if (more := funnel_fit.with_weak_drivers(plain.y, *standard, drivers)) != drivers:
-        stage = with_funnel(stage, more)
-    top, charts, y, scores, outer = stage
-    if funnel := charts[0].funnel:
-        funnel.gain = top - plain.height
-    if bent := bends.fitted(*undone(charts[0].stretch, y, scores)):
+    drivers = funnel_fit.with_weak_drivers(plain.y, *standard, strong)
+    if drivers != strong:
+        stage = with_funnel(stage, drivers)
+    _, charts, y, scores = stage
+    bent = bends.fitted(*undone(charts[0].stretch, y, scores))
+    if bent:
         charts.append(replace(charts[0], bends=bent))
     smooth = with_best_tails(charts)
-    if splines := marginals.fitted(y):
-        rough = with_best_tails(
-            best(*undone(splines, y, scores), marginals=splines, **outer).charts
-        )
-        if height(rough) > height(smooth) + MARGINALS_GAIN:
+    splines = marginals.fitted(y)
+    if splines:
+        stage = stretched(replace(charts[0], marginals=splines), *undone(splines, y, scores))
+        rough = with_best_tails(stage.charts)
+        if likelihood(rough) > likelihood(smooth) + MARGINALS_GAIN:
             return replace(rough, smooth=smooth)
     return smooth

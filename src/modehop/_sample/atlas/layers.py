@@ -18,7 +18,7 @@ Mapped = tuple[Array, Array | float, Callable[[Array], Array]]
 
 
 class Layer(Protocol):
-    """Forward is from the standard coordinates towards the model's."""
+    """An invertible map, whose forward is from the standard coordinates towards the model's."""
 
     def forward(self, rows: Array, /) -> Mapped: ...
 
@@ -33,7 +33,10 @@ def undone(layer: Layer, rows: Array, scores: Array) -> tuple[Array, Array]:
 
 @dataclass
 class Stretch:
-    """``y = centre + scales * (1 + axes (lengths - 1) axes') u``: diagonal plus low rank."""
+    """The layer ``y = centre + scales * (1 + axes (lengths - 1) axes') u``.
+
+    It is affine: a diagonal times an identity plus a matrix of low rank.
+    """
 
     centre: Array
     scales: Array
@@ -46,12 +49,14 @@ class Stretch:
 
     @cached_property
     def _matrices(self) -> dict[int, Array]:
+        """The dense matrices of `_along_axes`, by power."""
         return {
             power: np.eye(len(self.axes)) + self.axes * (self.lengths**power - 1) @ self.axes.T
             for power in (1, -1)
         }
 
     def _along_axes(self, rows: Array, power: int) -> Array:
+        """The rows, scaled along each axis by this power of its length."""
         if 2 * len(self.lengths) > len(self.axes):  # one product is then less work than two
             return rows @ self._matrices[power]
         if not len(self.lengths):
@@ -73,12 +78,13 @@ class Stretch:
 
 @dataclass
 class Basis:
-    """``y = u @ vectors``."""
+    """The layer ``y = u @ vectors``."""
 
     vectors: Array
 
     @cached_property
     def _inverse(self) -> tuple[Array, float]:
+        """The inverse of the vectors, and their log determinant."""
         return np.linalg.inv(self.vectors).astype(float), float(np.linalg.slogdet(self.vectors)[1])
 
     def forward(self, u: Array) -> Mapped:
@@ -91,7 +97,10 @@ class Basis:
 
 @dataclass
 class Splines:
-    """A monotone spline for each of some coordinates, as `splines.through` takes them."""
+    """A layer with a monotone spline for each of some axes, as `splines.through` takes them.
+
+    At a point, ``tilt`` is the derivative of the log of the spline's slope.
+    """
 
     axes: Indices
     knots: Array

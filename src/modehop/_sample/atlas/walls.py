@@ -9,9 +9,10 @@ import numpy as np
 from scipy import special
 
 from ..._checks import Array, Indices
+from ..._geometry import wrapped
 from .layers import Mapped
 
-LOG_TWO_PI = float(np.log(2 * np.pi))
+JUST_INSIDE = 1e-250  # the distance from a wall at which a point on it is taken to be
 
 
 @dataclass
@@ -27,6 +28,7 @@ class WallMap:
 
     @classmethod
     def around(cls, point: Array, lower: Array, upper: Array, period: Array) -> WallMap:
+        """The map into these bounds, with each circle cut opposite ``point``."""
         wraps = period > 0
         return cls(
             np.where(wraps, point - period / 2, lower),
@@ -57,7 +59,7 @@ class WallMap:
         inner = y[:, both]
         gap = (upper - lower) * special.ndtr(-abs(inner))  # from the nearer end, to keep digits
         x[:, both] = np.where(inner < 0, lower + gap, upper - gap)
-        slope[:, both] = (upper - lower) * np.exp(-0.5 * (inner * inner + LOG_TWO_PI))
+        slope[:, both] = (upper - lower) * np.exp(-0.5 * (inner * inner + np.log(2 * np.pi)))
         tilt[:, both] = -inner
         slope[:, single] = sign * np.exp(y[:, single])
         tilt[:, single] = 1
@@ -65,13 +67,11 @@ class WallMap:
         return x, slope, np.log(abs(slope[:, self.bounded])).sum(axis=1), tilt
 
     def invert(self, x: Array) -> Array:
+        """The free coordinates of these points."""
         both, single, sign = self._kinds
-        y = x.copy()
-        wraps = self.period > 0
-        y[:, wraps] = self.lower[wraps] + (x[:, wraps] - self.lower[wraps]) % self.period[wraps]
-        # A point on a wall is taken to be just inside.
-        above_lower = y - self.lower + 1e-250
-        below_upper = self.upper - y + 1e-250
+        y = wrapped(x, self.lower, self.period)
+        above_lower = y - self.lower + JUST_INSIDE
+        below_upper = self.upper - y + JUST_INSIDE
         low = above_lower[:, both]
         high = below_upper[:, both]
         y[:, both] = np.sign(high - low) * special.ndtri(np.minimum(low, high) / (low + high))
