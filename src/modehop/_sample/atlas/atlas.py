@@ -33,11 +33,10 @@ class Atlas:
 
     def log_terms(self, points: Array) -> Array:
         """The weighted log density of each chart in each copy, as (chart, element, point)."""
-        images = self.group.images(points)
-        flat = images.reshape(-1, points.shape[1])
-        terms = np.array([chart.log_density(flat) for chart in self.charts])
+        images = self.group.images(points).reshape(-1, points.shape[1])
+        terms = np.array([chart.log_density(images) for chart in self.charts])
         terms += np.log(self.shares / len(self.group))[:, None]
-        return terms.reshape(len(self.charts), *images.shape[:2])
+        return terms.reshape(len(self.charts), len(self.group), len(points))
 
     def log_density(self, points: Array) -> Array:
         return np.asarray(np.logaddexp.reduce(np.concatenate(self.log_terms(points)), axis=0))

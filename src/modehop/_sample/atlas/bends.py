@@ -39,13 +39,12 @@ def _misfit(free: Array, u: Array, scores: Array) -> Array:
 def _least_squares(u: Array, scores: Array) -> Array:
     """The free parameters of least misfit, by Levenberg-Marquardt on all the columns at once."""
     free = np.zeros((5, u.shape[1]))
-    identity = np.eye(len(free))
     damping = np.full(u.shape[1], 1e-2 * len(u))
     misfit = _misfit(free, u, scores)
     for _ in range(BEND_ITERATIONS):
-        nudged = [_misfit(free + NUDGE * unit[:, None], u, scores).T for unit in identity]
+        nudged = [_misfit(free + step[:, None], u, scores).T for step in NUDGE * np.eye(len(free))]
         jacobian = (np.stack(nudged, axis=1) - misfit.T[:, None]) / NUDGE
-        normal = jacobian @ jacobian.swapaxes(1, 2) + damping[:, None, None] * identity
+        normal = jacobian @ jacobian.mT + damping[:, None, None] * np.eye(len(free))
         tried = free - np.linalg.solve(normal, jacobian @ misfit.T[..., None])[..., 0].T
         trial = _misfit(tried, u, scores)
         better = (trial**2).sum(axis=0) < (misfit**2).sum(axis=0)

@@ -16,9 +16,8 @@ from .funnel import Funnel
 from .layers import Basis, Layer, Mapped, Splines, Stretch
 from .walls import WallMap
 
-HEAVY_COPY_SHARE = 0.03  # of a chart's mass, in a defensive copy that bounds the weights
-HEAVY_COPY_DOF = 2.0  # heavier in its tails than any fit
-TAIL_SHARES = np.array([1 - HEAVY_COPY_SHARE, HEAVY_COPY_SHARE])
+TAIL_SHARES = np.array([0.97, 0.03])  # of the fit, and of a defensive copy that bounds the weights
+HEAVY_COPY_DOF = 2.0  # of that copy, whose tails are heavier than any fit's
 LARGEST_DOF = 1e9  # stands in for a normal's, in formulas that need a finite one
 
 

@@ -109,18 +109,15 @@ def _with_tails(chart: Chart, z: Array) -> Chart:
         fall = 0.5 * (finite + dim) * np.log1p(distances / size / finite).mean()
         return log_peak(dof, dim) - 0.5 * dim * np.log(size) - fall
 
-    best = chart
-    top = likelihood(np.inf, 1) + TAIL_GAIN
+    candidates = [(likelihood(np.inf, 1) + TAIL_GAIN, chart)]
     for dof in CHART_DOFS:
         size = 1.0
         for _ in range(0 if chart.bends else SIZE_ITERATIONS):
             precisions = 1 / (dof + distances / size)
             size = precisions @ distances / precisions.sum() / dim
-        if likelihood(dof, size) > top:
-            top = likelihood(dof, size)
-            stretch = replace(chart.stretch, scales=chart.stretch.scales * np.sqrt(size))
-            best = replace(chart, stretch=stretch, dof=dof)
-    return best
+        stretch = replace(chart.stretch, scales=chart.stretch.scales * np.sqrt(size))
+        candidates.append((likelihood(dof, size), replace(chart, stretch=stretch, dof=dof)))
+    return max(candidates, key=lambda pair: pair[0])[1]
 
 
 class _Stage(NamedTuple):

@@ -14,12 +14,12 @@ from .layers import Basis, Stretch
 NOISE_ERRORS = 4.0  # standard errors; what lies within them is taken for noise
 MOST_DRIVERS = 2  # of each kind; further ones have mostly been noise
 DRIVER_GAIN = 0.04  # about, in mean log density, that a driver must promise
-LARGEST_MISFIT = 3.0  # standard deviations, beyond which a misfit counts no more
+OUTLYING = 3.0  # standard deviations, beyond which a misfit counts no more
 NEWTON_STEPS = 3  # on the log scales, whose rough start is already near
 DRAWS_A_TERM = 2.5  # of a regression, with fewer of which it would fit noise
 MEDIAN_THINNING = 4  # a median need not be exact, and is slow
 LARGEST_EXPONENT = 300  # keeps the square of a scale finite
-LARGEST_VARIANCE_MISFIT = 8  # so that no one draw decides a Newton step
+MISFIT_CAP = 8  # in variances, so that no one draw decides a Newton step
 
 
 def _standard(columns: Array) -> Array:
@@ -54,9 +54,8 @@ def _given(driver: int, inputs: Array, outputs: Array) -> tuple[Array, Array]:
     return inputs - np.outer(unit, unit @ inputs), outputs - np.outer(unit, unit @ outputs)
 
 
-def _chosen(regressions: list[tuple[Array, Array]], drivers: list[int]) -> list[int]:
+def _chosen(regressions: list[tuple[Array, Array]], drivers: list[int], dim: int) -> list[int]:
     """These drivers and more, by forward selection on some pairs of inputs and outputs."""
-    dim = regressions[0][0].shape[1]
     for driver in drivers:
         regressions = [_given(driver, *pair) for pair in regressions]
     for _ in range(min(MOST_DRIVERS, dim - 1 - len(drivers))):
@@ -71,16 +70,18 @@ def _chosen(regressions: list[tuple[Array, Array]], drivers: list[int]) -> list[
 def strong_drivers(y: Array, scores: Array) -> list[int]:
     """The coordinates that predict the sizes of the others' scores, even across decades."""
     logs = _log_widths(_sizes(scores))
-    return _chosen([(_standard(y), _standard(logs))], [])
+    return _chosen([(_standard(y), _standard(logs))], [], y.shape[1])
 
 
 def with_weak_drivers(y: Array, z: Array, scores: Array, drivers: list[int]) -> list[int]:
     """The drivers, with those added that predict where ``z`` is no standard normal."""
     lines = _standard(y)
-    misfits = np.tanh((z + scores) / LARGEST_MISFIT) * LARGEST_MISFIT
-    spreads = misfits * z.clip(-LARGEST_MISFIT, LARGEST_MISFIT) / 2
+    misfits = np.tanh((z + scores) / OUTLYING) * OUTLYING
+    spreads = misfits * z.clip(-OUTLYING, OUTLYING) / 2
     curves = _standard(np.hypot(1, lines))
-    return _chosen([(lines, spreads - spreads.mean(axis=0)), (curves, misfits)], drivers)
+    return _chosen(
+        [(lines, spreads - spreads.mean(axis=0)), (curves, misfits)], drivers, y.shape[1]
+    )
 
 
 class _Regression:
@@ -93,13 +94,12 @@ class _Regression:
 
     def __call__(self, targets: Array) -> Array:
         """The coefficients, as (feature, target). The halves of the rows must be independent."""
-        design = self._design
         half = len(targets) // 2
         mean = targets.mean(axis=0)
-        found = design @ (targets - mean)
-        errors = targets - mean - design.T @ found
-        noise = design**2 @ errors**2 + TINY
-        halves = 2 * design[:, :half] @ errors[:half]
+        found = self._design @ (targets - mean)
+        errors = targets - mean - self._design.T @ found
+        noise = self._design**2 @ errors**2 + TINY
+        halves = 2 * self._design[:, :half] @ errors[:half]
         noise *= max(np.mean(halves**2 / noise), 1)  # for autocorrelation
         # A feature that moves many coordinates a little is kept, as is one that moves a few much.
         ratios = found**2 / noise + TINY
@@ -152,8 +152,9 @@ def fitted(features: Features, y: Array, scores: Array) -> Funnel:
         if step < NEWTON_STEPS:
             u -= design @ shifts
             misfit = (u * u + (u * pulled + 1) / precision) / (np.mean(u * u, axis=0) + TINY) - 1
-            misfit = misfit.clip(-LARGEST_VARIANCE_MISFIT, LARGEST_VARIANCE_MISFIT)
-            change = regress(design @ log_scales + 0.5 * misfit) - log_scales
+            change = (
+                regress(design @ log_scales + misfit.clip(-MISFIT_CAP, MISFIT_CAP) / 2) - log_scales
+            )
             log_scales += change / abs(design @ change).max(axis=0).clip(1)
     for part in (apex, log_scales, shifts):
         part[..., features.drivers] = 0

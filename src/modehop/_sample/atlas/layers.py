@@ -105,24 +105,20 @@ class Splines:
     axes: Indices
     knots: Array
 
+    def _through(self, rows: Array, inverse: bool) -> tuple[Array, Array, Array, Array]:
+        """The mapped rows, the log Jacobian, and each coordinate's slope and tilt."""
+        out = rows.copy()
+        slope = np.ones(rows.shape)
+        tilt = np.zeros(rows.shape)
+        out[:, self.axes], slope[:, self.axes], tilt[:, self.axes] = splines.through(
+            self.knots, rows[:, self.axes], inverse
+        )
+        return out, np.log(slope.take(self.axes, axis=1)).sum(axis=1), slope, tilt
+
     def forward(self, z: Array) -> Mapped:
-        out = z.copy()
-        out[:, self.axes], slope, tilt = splines.through(self.knots, z[:, self.axes], False)
-
-        def pull(scores: Array) -> Array:
-            pulled = scores.copy()
-            pulled[:, self.axes] = scores[:, self.axes] * slope + tilt
-            return pulled
-
-        return out, np.log(slope).sum(axis=1), pull
+        y, log_volume, slope, tilt = self._through(z, inverse=False)
+        return y, log_volume, lambda scores: scores * slope + tilt
 
     def backward(self, y: Array) -> Mapped:
-        out = y.copy()
-        out[:, self.axes], slope, tilt = splines.through(self.knots, y[:, self.axes], True)
-
-        def push(scores: Array) -> Array:
-            pushed = scores.copy()
-            pushed[:, self.axes] = (scores[:, self.axes] - tilt) / slope
-            return pushed
-
-        return out, np.log(slope).sum(axis=1), push
+        z, log_volume, slope, tilt = self._through(y, inverse=True)
+        return z, log_volume, lambda scores: (scores - tilt) / slope

@@ -66,8 +66,6 @@ def fitted(y: Array) -> Splines | None:
     values = (np.sort(y.T)[:, (levels * len(y)).astype(int)] - mean) / units
     departures = ((values - special.ndtri(levels)) ** 2).mean(axis=1)
     axes = np.flatnonzero((departures > LEAST_DEPARTURE + 10 / len(y)) & (values.std(axis=1) > 0.1))
-    if not len(axes):
-        return None
     shares, centres, widths = _mixtures(values[axes])
     heights = special.logsumexp(_log_terms(values[axes], shares, centres, widths), axis=0)
     # A standard normal would have a mean height of -0.5.

@@ -54,12 +54,11 @@ class WallMap:
         x = y.copy()
         slope = np.ones_like(y)
         tilt = np.zeros_like(y)
-        lower = self.lower[both]
-        upper = self.upper[both]
+        room = self.upper[both] - self.lower[both]
         inner = y[:, both]
-        gap = (upper - lower) * special.ndtr(-abs(inner))  # from the nearer end, to keep digits
-        x[:, both] = np.where(inner < 0, lower + gap, upper - gap)
-        slope[:, both] = (upper - lower) * np.exp(-0.5 * (inner * inner + np.log(2 * np.pi)))
+        gap = room * special.ndtr(-abs(inner))  # from the nearer end, to keep digits
+        x[:, both] = np.where(inner < 0, self.lower[both] + gap, self.upper[both] - gap)
+        slope[:, both] = room * np.exp(-0.5 * (inner * inner + np.log(2 * np.pi)))
         tilt[:, both] = -inner
         slope[:, single] = sign * np.exp(y[:, single])
         tilt[:, single] = 1

@@ -20,7 +20,7 @@ MOST_CUTS = 12  # coordinates across which a cell is tried
 CELL_POINTS = 1500  # that judge a split; more would not change the choice
 NOISE_DISCOUNT = 0.7  # the share of a full correction for noise that a centre and a size get
 JITTER = 1e-9  # keeps a count, a radius or a scatter positive
-SMALL = 1e-12  # the same, for shares and for squared log eigenvalues
+FINE_JITTER = 1e-12  # the same, for shares and for squared log eigenvalues
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Cloud:
     independence: float = 1.0
 
 
-def _shrunk(anchor: Mixture, means: Array, scatters: Array, counts: Array) -> tuple[Array, Array]:
-    """Centres and factors from moments in the anchor's units, shrunk to it by their noise.
+def _shrunk(anchor: Mixture, means: Array, scatters: Array, counts: Array) -> Mixture:
+    """The anchor moved to moments in its own units, which are shrunk to it by their noise.
 
     The log eigenvalues get the James-Stein factor, but for those beyond the edge of the noise
     (Marchenko and Pastur 1967), which is how a thin direction shows.
@@ -53,32 +53,29 @@ def _shrunk(anchor: Mixture, means: Array, scatters: Array, counts: Array) -> tu
     middle = np.log(np.maximum(np.median(np.exp(logs), axis=1, keepdims=True), TINY))
     middle = np.where(dim > 2, middle + dim / (3 * n + 3 * dim), logs.mean(axis=1, keepdims=True))
     logs -= middle
-    noise = (dim - 1) * (dim + 2) / n + SMALL
+    noise = (dim - 1) * (dim + 2) / n + FINE_JITTER
     kept = 1 - noise / np.maximum((logs**2).sum(axis=1, keepdims=True), noise)
-    kept = np.maximum(kept, 1 - (4.5 * dim / n) / np.maximum(logs**2, SMALL))
+    kept = np.maximum(kept, 1 - (4.5 * dim / n) / np.maximum(logs**2, FINE_JITTER))
     variances = np.exp(middle + kept * logs)
     # Widen by the noise that was kept, as a proposal should err on the wide side.
     variances *= 1 + np.minimum(kept.mean(axis=1, keepdims=True) * dim + 2, n) / n * NOISE_DISCOUNT
     centres = anchor.centres + (anchor.factors @ shift[:, :, None])[:, :, 0]
-    return centres, usable_factors(
-        anchor.factors @ (vectors * np.sqrt(variances)[:, None]), centres
-    )
+    roots = anchor.factors @ (vectors * np.sqrt(variances)[:, None])
+    return replace(anchor, centres=centres, factors=usable_factors(roots, centres))
 
 
 def _from_sums(anchor: Mixture, origins: Array, sums: Array, counts: Array) -> Mixture:
     """The anchor moved to ``sums``, each component's second moments of ``(x - origin, 1)``."""
     sums = sums / np.maximum(sums[:, -1:, -1:], TINY)  # Kent, Tyler and Vardi 1994
-    whiteners = anchor.whiteners
     means = sums[:, -1, :-1]
     scatters = sums[:, :-1, :-1] - means[:, :, None] * means[:, None]
     means = means + displacement(origins, anchor.centres, anchor.period)
-    centres, factors = _shrunk(
+    return _shrunk(
         anchor,
-        np.nan_to_num(whiteners @ means[:, :, None], posinf=0, neginf=0)[:, :, 0],
-        whiteners @ scatters @ whiteners.transpose(0, 2, 1),
+        np.nan_to_num(anchor.whiteners @ means[:, :, None], posinf=0, neginf=0)[:, :, 0],
+        anchor.whiteners @ scatters @ anchor.whiteners.swapaxes(1, 2),
         counts,
     )
-    return replace(anchor, centres=centres, factors=factors)
 
 
 def em_step(mixture: Mixture, anchor: Mixture, cloud: Cloud) -> Mixture:
@@ -92,12 +89,11 @@ def em_step(mixture: Mixture, anchor: Mixture, cloud: Cloud) -> Mixture:
 
 def from_cells(anchor: Mixture, cells: Indices, cloud: Cloud) -> Mixture:
     """Each component fitted to its own points, which is how it keeps them in new coordinates."""
-    size, dim = anchor.centres.shape
-    gaps = np.ones((len(cells), dim + 1))
+    gaps = np.ones((len(cells), len(anchor.period) + 1))
     gaps[:, :-1] = displacement(cloud.points, anchor.centres[cells], anchor.period)
-    groups = rows_by_cell(cells, size)
+    groups = rows_by_cell(cells, len(anchor))
     sums = np.array([(gaps[rows].T * cloud.weights[rows]) @ gaps[rows] for rows in groups])
-    counts = cloud.independence * effective_sizes(cells, cloud.weights, size)
+    counts = cloud.independence * effective_sizes(cells, cloud.weights, len(anchor))
     return _from_sums(anchor, anchor.centres, sums, counts)
 
 
@@ -219,7 +215,7 @@ def split(
         counts[k] = cloud.independence / max((weights**2).sum(), JITTER)
         by_cell.append(_sums_of_halves(z[rows], weights, mixture.factors[k], rng))
     sums = np.array(by_cell)
-    shares = np.clip(sums[..., -1, -1], SMALL, 1)
+    shares = np.clip(sums[..., -1, -1], FINE_JITTER, 1)
     sums /= shares[..., None, None]
     means = sums[..., -1, :-1]
     scatters = sums[..., :-1, :-1] - means[..., :, None] * means[..., None, :]
@@ -228,20 +224,17 @@ def split(
     # The best of many cuts gains this much from noise alone.
     net = gains.max(axis=1) - 0.6 * dim * (dim + 3) / n - 2 / n - SPLIT_GAIN
     rows = np.argsort(-np.maximum(net, 0) * priority[chosen])[: min((net > 0).sum(), most - size)]
-    if not len(rows):
-        return mixture, np.arange(size)
     parents = np.repeat(chosen[rows], 2)
     best_cuts = (rows, gains.argmax(axis=1)[rows])
     share = shares[best_cuts].ravel()
-    old = mixture.select(parents)
-    centres, factors = _shrunk(
-        old,
+    halves = _shrunk(
+        mixture.select(parents),
         means[best_cuts].reshape(-1, dim),
         scatters[best_cuts].reshape(-1, dim, dim),
         share * counts[parents],
     )
-    children = Mixture(
-        old.log_weights + np.log(share), centres, factors, np.maximum(old.dof, 5), old.period
+    children = replace(
+        halves, log_weights=halves.log_weights + np.log(share), dof=np.maximum(halves.dof, 5)
     )
     rest = np.setdiff1d(np.arange(size), parents)
     return Mixture.joined([mixture.select(rest), children]), np.concatenate([rest, parents])

@@ -70,8 +70,7 @@ class Fit:
     @property
     def most_components(self) -> int:
         """The size to which the mixture may grow, which dimensions and copies lower."""
-        dim = self.mixture.centres.shape[1]
-        most = min(MOST_COMPONENTS, MOST_WORK // dim**2 + COMPONENTS_FLOOR)
+        most = min(MOST_COMPONENTS, MOST_WORK // len(self.mixture.period) ** 2 + COMPONENTS_FLOOR)
         return max(min(most, 2 * most // len(self.group)), COMPONENTS_FLOOR)
 
     def by_copy(self, points: Array) -> tuple[Array, Indices]:
@@ -135,11 +134,12 @@ class Fit:
 
     def with_copies_listed(self) -> Fit:
         """About the same density, with a component for each copy and no map or symmetry."""
-        group = self.group
         plain = Transport.identity(self.transport.unfolding.walls, self.transport.period)
         one = plain.carried(self.mixture, self.transport)
-        roots = one.factors[:, group.sources].swapaxes(0, 1) * group.signs[:, None, :, None]
-        pairs = zip(group.images(one.centres), map(lower_factor, roots), strict=True)
+        roots = (
+            one.factors[:, self.group.sources].swapaxes(0, 1) * self.group.signs[:, None, :, None]
+        )
+        pairs = zip(self.group.images(one.centres), map(lower_factor, roots), strict=True)
         copies = [replace(one, centres=centres, factors=factors) for centres, factors in pairs]
         return Fit(plain, Mixture.joined(copies), Group.trivial(len(plain.period)))
 

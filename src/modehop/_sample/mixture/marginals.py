@@ -113,14 +113,13 @@ class TailedMarginals:
     def points(self, z: Array) -> Array:
         """The inverse of `standard`."""
         edges = self.inner.edges
-        bins = self._bins
-        places = np.clip(np.nan_to_num(ndtr(z)) * bins - 1, 0, bins - 2)
+        places = np.clip(np.nan_to_num(ndtr(z)) * self._bins - 1, 0, self._bins - 2)
         below = np.minimum(places.astype(int), edges.shape[1] - 2)
         axes = np.arange(z.shape[1])
         points = edges[axes, below] + (places - below) * np.diff(edges)[axes, below]
-        rows, axes = np.nonzero(abs(z) > -ndtri(1 / bins))
+        rows, axes = np.nonzero(abs(z) > -ndtri(1 / self._bins))
         sides = (z[rows, axes] > 0).astype(int)
-        beyond = ndtr(-abs(z[rows, axes])) * bins
+        beyond = ndtr(-abs(z[rows, axes])) * self._bins
         depths = self.scales[sides, axes] * (beyond ** (-1 / TAIL_INDEX) - 1)
         points[rows, axes] += np.where(sides, depths, -depths)
         return np.where((points < self.limits[0]) | (points > self.limits[1]), np.nan, points)

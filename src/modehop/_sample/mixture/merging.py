@@ -45,7 +45,7 @@ def _merged_once(mixture: Mixture, rng: np.random.Generator) -> tuple[Mixture, I
     pairs = _pairs(mixture)
     first, second = (mixture.select(side) for side in pairs.T)
     log_weights = np.logaddexp(first.log_weights, second.log_weights)
-    share = np.exp(second.log_weights - log_weights)[:, None]
+    share = np.exp(second.log_weights - log_weights)[:, None]  # of the second
     gaps = displacement(second.centres, first.centres, mixture.period)
     roots = [
         first.factors * np.sqrt(1 - share)[..., None],

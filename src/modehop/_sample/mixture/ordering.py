@@ -75,7 +75,8 @@ class ShearSearch:
         if not cells.any():  # one Gaussian would judge a sheet by the few points that are off it
             after = min(after, np.log(1.5 * np.median(abs(residuals)) + TINY))
         gain = float(np.nan_to_num(before - after - np.log(scale).mean(), nan=-np.inf))
-        return gain - 0.7 * shear.size / self.sample.effective
+        terms = len(shear.centre.terms) + len(shear.log_spread.terms)
+        return gain - 0.7 * terms / self.sample.effective
 
     def narrowing(self, shear: Shear, others: list[Shear]) -> float:
         """A shear's gain over one linear regression on all the points."""
@@ -100,9 +101,10 @@ class ShearSearch:
     @cached_property
     def subsample(self) -> ShearSearch:
         """The same search on fewer points, on which candidates are screened."""
-        images = self.images[:SCREENED_POINTS]
         features = self.features[:, :SCREENED_POINTS].copy()
-        return ShearSearch(images, features, self.sample.first(SCREENED_POINTS), self.period)
+        return ShearSearch(
+            self.images[:SCREENED_POINTS], features, self.sample.first(SCREENED_POINTS), self.period
+        )
 
     def with_sheets(self, chain: list[Shear], rng: np.random.Generator) -> list[Shear]:
         """The chain with new curved shears.
@@ -175,14 +177,13 @@ class ShearSearch:
             kept += self.relearnt(shear, kept, search)
         if not search:
             return _in_order(kept)
-        start = kept
-        if rng.random() < 0.5:  # a restart, since an early shear may bar a better order
-            start = [shear for shear in kept if rng.random() < 0.3]
+        restart = rng.random() < 0.5  # since an early shear may bar a better order
+        start = [shear for shear in kept if rng.random() < 0.3] if restart else kept
         found = self.with_funnels(start)
         if sum(shear.linear for shear in found) < SHARED_SCALE:
             sheets = self.with_sheets(start, rng)
             if sheets is not start:
                 found = self.with_funnels(sheets)
-        if start is kept or self.total(found) > self.total(kept) + SHEAR_GAIN:
+        if not restart or self.total(found) > self.total(kept) + SHEAR_GAIN:
             return _in_order(found)
         return _in_order(kept)

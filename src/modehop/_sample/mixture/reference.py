@@ -65,9 +65,8 @@ class Reference:
         parts: list[Fit | TailedMarginals] = [*self.fits]
         if self.marginals is not None:
             parts.append(self.marginals)
-        counts = rng.multinomial(n, self.shares)
-        points = np.concatenate([part.draw(k, rng) for part, k in zip(parts, counts, strict=True)])
-        return points[rng.permutation(n)]
+        pairs = zip(parts, rng.multinomial(n, self.shares), strict=True)
+        return rng.permutation(np.concatenate([part.draw(count, rng) for part, count in pairs]))
 
     def frames(self, points: Array, components: Indices, rng: np.random.Generator) -> _Frames:
         """The points' standard coordinates, each in a part and a component drawn afresh."""

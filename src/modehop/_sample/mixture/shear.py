@@ -22,7 +22,7 @@ NECK_POWER = 3  # of the spread, by which a funnel's points are weighted; 2 woul
 STEEP_SLOPE = 0.25  # in log spread for each spread of a coordinate that a funnel runs along
 MEAN_LOG_SIZE = -0.55  # of a standard normal, when tiny sizes are left out
 FRESH_PASSES = 3  # for a bearing or a funnel that starts from nothing; one is enough afterwards
-LEAST_SPREAD = 0.03  # of the median, so that a few points do not decide a weighted fit
+SPREAD_FLOOR = 0.03  # of the median, so that a few points do not decide a weighted fit
 
 
 def _wrapped(gaps: Array, period: float) -> Array:
@@ -47,11 +47,6 @@ class Shear:
     def reads(self) -> set[int]:
         """The coordinates on which it depends."""
         return self.centre.reads | self.bearing.reads | self.log_spread.reads
-
-    @property
-    def size(self) -> int:
-        """The number of terms in its centre and its scale."""
-        return len(self.centre.terms) + len(self.log_spread.terms)
 
     def spread(self, features: Array) -> Array:
         return np.exp(np.clip(self.log_spread(features)[0], *self.limits))
@@ -154,4 +149,4 @@ def funnel(
 
 def _relative(spread: Array) -> Array:
     """The spreads over their median, with a floor."""
-    return np.maximum(spread / np.median(spread), LEAST_SPREAD)
+    return np.maximum(spread / np.median(spread), SPREAD_FLOOR)

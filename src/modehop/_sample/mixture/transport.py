@@ -65,8 +65,9 @@ class Transport:
         dim = len(self.period)
         # Each centre, and then a step from it along each of its component's axes.
         steps = np.insert(SLOPE_STEP * mixture.factors.swapaxes(1, 2), 0, 0, axis=1)
-        places = source.back((mixture.centres[:, None] + steps).reshape(-1, dim))
-        places = places.reshape(steps.shape)
+        places = source.back((mixture.centres[:, None] + steps).reshape(-1, dim)).reshape(
+            steps.shape
+        )
         gaps = displacement(places, places[:, :1], self.period)
         # A centre on a wall has no image, and its mass lies about a width from there.
         margins = WALL_MARGIN / SLOPE_STEP * np.hypot.reduce(gaps, axis=1)

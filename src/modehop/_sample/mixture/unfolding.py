@@ -91,10 +91,9 @@ def _candidates(current: Unfolding, points: Array, period: Array) -> list[tuple[
         for side in np.flatnonzero(np.isfinite(current.walls[:, i])):
             distances = abs(points[:, i] - current.walls[side, i])
             knees = np.quantile(distances, KNEE_QUANTILES)
+            tried = [0] if own[side] else []  # a knee may always be removed
             if distances.min() < REACHES_WALL * knees[1]:
                 tried = [0, *knees]
-            else:
-                tried = [0] if own[side] else []
             for knee in tried:
                 pair = np.clip(room - knee, 0, own)
                 pair[side] = knee
