@@ -14,7 +14,6 @@ from .._engine.peaks import Peaks
 from .._evaluation.evaluator import Evaluator
 from .._geometry import displacement, invert_factors, usable_factors, wrapped
 from .climb import Absorber, Climbs, climb, peak_cost
-from .compass import compass
 from .curvature import curvature
 from .scan import axis_widths, diagonal
 
@@ -239,13 +238,12 @@ def _nearest_earlier(
     same = least < UNRESOLVED
     rows = np.flatnonzero((least >= COINCIDENT) & np.isfinite(least))
     rows = rows[: evaluator.remaining // len(CHORD_FRACTIONS)]
-    if len(rows):
-        here = heights[own[rows]]
-        there = heights[nearest[rows]]
-        fractions = np.where((here <= there)[:, None], CHORD_FRACTIONS, 1 - CHORD_FRACTIONS)
-        chords = points[own[rows], None] + fractions[:, :, None] * gaps[rows, nearest[rows], None]
-        lowest = evaluator(evaluator.clip(chords)).min(axis=1)
-        same[rows] = lowest > np.minimum(here, there) - VALLEY
+    here = heights[own[rows]]
+    there = heights[nearest[rows]]
+    fractions = np.where((here <= there)[:, None], CHORD_FRACTIONS, 1 - CHORD_FRACTIONS)
+    chords = points[own[rows], None] + fractions[:, :, None] * gaps[rows, nearest[rows], None]
+    lowest = evaluator(evaluator.clip(chords)).min(axis=1)
+    same[rows] = lowest > np.minimum(here, there) - VALLEY
     return nearest, same
 
 
@@ -258,9 +256,8 @@ def _refine(evaluator: Evaluator, climbs: Climbs, rows: Indices) -> tuple[Mask, 
     start = climbs.select(rows)
     factors, flat = curvature(evaluator, start.points, start.heights, start.roots)
     again = climb(evaluator, start.points, start.heights, factors)
-    climbs.points[rows], climbs.heights[rows] = compass(
-        evaluator, again.points, again.heights, factors
-    )
+    climbs.points[rows] = again.points
+    climbs.heights[rows] = again.heights
     climbs.roots[rows] = factors
     climbs.converged[rows] = again.converged
-    return flat, climbs.heights[rows] - start.heights
+    return flat, again.heights - start.heights

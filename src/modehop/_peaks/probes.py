@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Array, Indices
-from .._geometry import displacement, row_norms, wrapped
+from .._geometry import row_norms, wrapped
 from .peak_list import PeakList
 
 Kinds = dict[Callable[[int], Array], float]  # of probe, each with its relative share
@@ -53,18 +53,14 @@ class Prober:
         """Probes of every kind, for a climb to start from."""
         boxed = self.bounded.mean()
         kinds: Kinds = {
-            self.whole_box: 1 * boxed,
+            self.whole_box: boxed,
             self.inner_box: 4 * boxed,
             self.round_about: 3 - 2 * boxed,
             self.shaped_about: 1.0,
             self.few_coordinates: 1.0,
             self.along_lines: 0.7,
-            self.corners: 0.7 * boxed,
+            self.among: 1.5 if len(self.points) > 1 else 0.0,
         }
-        paired = min(len(self.points) - 1, 1)
-        kinds[self.between] = paired
-        kinds[self.recombined] = min((len(self.points) - 1) / 10, 1)
-        kinds[self.among] = 1.5 * paired
         return self._mixed(kinds, n)
 
     def nearby(self, n: int) -> Array:
@@ -89,15 +85,6 @@ class Prober:
     def _peaks(self, n: int) -> Indices:
         """Random peaks, the heavier more often."""
         return self.rng.choice(len(self.points), n, p=self.chances)
-
-    def _pairs(self, n: int) -> tuple[Array, Array]:
-        """Random peaks' points, and the steps from them to other peaks."""
-        first = self._peaks(n)
-        any_other = (first + self.rng.integers(1, len(self.points), n)) % len(self.points)
-        second = self._peaks(n)
-        second = np.where(second == first, any_other, second)
-        origins = self.points[first]
-        return origins, displacement(self.points[second], origins, self.evaluator.period)
 
     def _radii(self, reach: Array) -> Array:
         """Log-uniform distances, from two widths out to the reach."""
@@ -176,27 +163,6 @@ class Prober:
         uniform = self.rng.random(n) < 0.5
         distances = np.where(uniform, self.rng.random(n) * reach, self._radii(reach))
         return points + distances[:, None] * steps
-
-    def corners(self, n: int) -> Array:
-        """Probes on the box's edges, where the mode that falls most slowly comes to the top."""
-        probes = self.round_about(n)
-        ends = np.where(self.rng.random(probes.shape) < 0.5, self.lower, self.upper)
-        moved = self.rng.random(probes.shape) < self.rng.uniform(0.3, 1.2, (n, 1))
-        return np.where(self.bounded, np.where(moved, ends, self.points[self._peaks(n)]), probes)
-
-    def between(self, n: int) -> Array:
-        """Probes along and about the line through two peaks."""
-        origins, gaps = self._pairs(n)
-        blur = self.rng.random((n, 1)) ** 2 * np.sqrt((gaps**2).mean(axis=0))
-        along = origins + self.rng.uniform(-1, 2, (n, 1)) * gaps
-        return along + 0.5 * blur * self.rng.standard_normal((n, self.dim))
-
-    def recombined(self, n: int) -> Array:
-        """Probes that mix two peaks' coordinates, or add the step between two to a third."""
-        origins, gaps = self._pairs(n)
-        crossed = origins + np.where(self.rng.random((n, self.dim)) < 0.5, gaps, 0)
-        crossing = self.rng.random((n, 1)) < 0.5
-        return np.where(crossing, crossed, self.points[self._peaks(n)] + gaps)
 
     def among(self, n: int) -> Array:
         """Probes in a cloud about as wide as the known peaks are spread."""

@@ -23,7 +23,6 @@ PREDICTABLE_SPREAD = 0.01  # among peers, below which the known peaks predict th
 UNPREDICTED_SHARE = 0.1  # of the probes, which may exceed that as they lie in unknown modes
 SURPRISING = 5.0  # robust deviations, which chance hardly gives
 VALLEY_STEP = 0.1  # of the way to a peak: short enough to stay in the probe's own basin
-FAR_QUANTILE = 0.6  # of the probes' heights, below which one is far from every known peak
 LEAST_STEPS = 6  # that a climb needs to get anywhere
 LEAST_WAVE = 4  # climbs side by side, so that no batch is a single point
 WAVE_GROWTH = 8  # at most, as each wave's cost is guessed from the last
@@ -87,12 +86,13 @@ def _predictable(spread: Array) -> bool:
 
 
 def _pick(scores: Array, apart: Mask, heights: Array, n: int, rng: np.random.Generator) -> Indices:
-    """The next n starts: in turn the most surprising, any far one, and one beyond a valley."""
-    far = np.flatnonzero(heights <= np.quantile(heights, FAR_QUANTILE))
+    """The next n starts: in turn the most surprising, and one that is beyond a valley.
+
+    Of the latter, every second is among the most surprising, and the others are the highest.
+    """
     beyond = np.flatnonzero(apart)
     queues = [  # each with the turns that pass between its picks
         (np.argsort(-scores), 1),
-        (rng.permutation(far), 1),
         (beyond[np.argsort(-scores[beyond] - 2 * rng.random(len(beyond)))], 2),
         (beyond[np.argsort(-heights[beyond])], 2),
     ]
@@ -125,15 +125,12 @@ def _climb_from_best(
     apart = np.zeros(len(starts), bool)
     rows = np.flatnonzero(spread > PREDICTABLE_SPREAD)
     rows = rows[np.argsort(-scores[rows])][: max(evaluator.remaining - spare, 0) // 8]
-    if len(rows):
-        tested = starts.select(rows)
-        apart[rows] = beyond_valley(peak_list, tested.points, tested.heights, peaks[rows])
+    tested = starts.select(rows)
+    apart[rows] = beyond_valley(peak_list, tested.points, tested.heights, peaks[rows])
 
     least_cost = LEAST_STEPS * step_cost(evaluator)
     left = evaluator.remaining - spare
     wave = LEAST_WAVE
-    if not _predictable(spread):  # climbs are then long, so more go side by side
-        wave = max(LEAST_WAVE, left // (10 * least_cost))
     while len(starts) and left > least_cost:
         chosen = _pick(scores, apart, starts.heights, min(wave, left // least_cost), rng)
         known = peak_list.points
