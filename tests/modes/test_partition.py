@@ -6,7 +6,6 @@ from results import exact
 from scipy import stats
 
 from modehop._sample.modes.partition import Partition
-from modehop._sample.modes.symmetry import products
 from modehop._storage import records, tree
 
 SURE = [name for name in exact.SHAPES if name not in exact.BORDERLINE]
@@ -25,9 +24,12 @@ def test_the_number_of_modes(rng, name):
 
 @pytest.mark.parametrize("name", sorted(exact.BORDERLINE - {"hundreds"}))
 def test_the_number_of_modes_in_most_trials(rng, name):
-    """Each is wrong in up to a sixth of the trials, so five of seven are wrong once in 500."""
+    """Each is wrong in up to an eighth of the trials, so eight of 20 are wrong once in 500.
+
+    A finder that is right half of the time passes each of these once in eight.
+    """
     count, shape = exact.SHAPES[name]
-    assert sum(len(shape(rng).result(rng).modes) == count for _ in range(7)) >= 3
+    assert sum(len(shape(rng).result(rng).modes) == count for _ in range(20)) >= 13
 
 
 @pytest.mark.parametrize("budget", [0, 20, 700])
@@ -147,4 +149,4 @@ def test_a_partition_is_reproducible_and_can_be_saved(seed):
 def test_the_table_of_products(rng):
     group, point = exact.permutations(4, 2), rng.random((1, 8))
     once = group.images(point)[:, 0]
-    np.testing.assert_array_equal(once[products(group, np.zeros(8))], group.images(once))
+    np.testing.assert_array_equal(once[group.products(np.zeros(8))], group.images(once))

@@ -1,1 +1,10 @@
-"""From draws and their densities to modes."""
+"""From draws and their densities to modes. `partition.find_modes` takes these steps:
+
+1. `symmetry` tests the candidate symmetry, and folds the draws onto one copy.
+2. `frame` brings them to the user's coordinates, on a common scale.
+3. `cuts` cuts them into cells, wherever there may be a valley or there are two peaks.
+4. `ellipsoids` fits each cell, which bends the flat cuts and can label any later draw.
+5. `joins` joins neighbouring cells into modes, unless `contacts` finds a valley between them.
+   `depth` measures a valley from the draws, and `evaluated` from new values of the density.
+6. `originals` says which modes are copies of one another.
+"""

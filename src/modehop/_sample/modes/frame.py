@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,43 +12,46 @@ from ..._evaluation.evaluator import Evaluator
 from ..._results.scales import logarithmic
 
 MOST_COORDINATES = 64  # beyond this, a covariance for each cell wants more draws than there are
-KEPT = 12  # of each kind of direction, where there are more coordinates than that
-SEARCHED_DRAWS = 2000  # from which those are chosen
-FURTHEST = 1e30  # in scales; the fourth power must not overflow
-SEAM_BINS = 24
+AXES_OF_A_KIND = 12  # so that the three kinds of projected axis stay well within that number
+POWER_ITERATIONS = 3  # the widest directions are wanted only roughly
+SCALING_DRAWS = 2000  # enough to choose the scales and the axes
+SPAN_QUANTILES = (0.02, 0.5, 0.98)  # which span four widths of a Gaussian, and ignore outliers
+LARGEST_POSITION = 1e30  # in scales; the fourth power must not overflow
+TINY = 1e-300  # stands for zero in a divisor or a logarithm
 
 
 @dataclass
-class Cloud:
-    """Distinct draws. ``places`` and ``heights`` are ``points`` and ``totals`` in the frame."""
+class FramedDraws:
+    """Distinct weighted draws, both in working coordinates and in a `ModeFrame`."""
 
-    points: Array
-    totals: Array
-    places: Array
-    heights: Array
+    points: Array  # in working coordinates
+    totals: Array  # the log density there
+    places: Array  # in the frame
+    heights: Array  # the log density there
     weights: Array
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, rows: Indices | Mask | slice) -> Cloud:
-        return Cloud(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: Indices | Mask | slice) -> FramedDraws:
+        return FramedDraws(*(column[rows] for column in vars(self).values()))
 
     @classmethod
-    def joined(cls, parts: list[Cloud]) -> Cloud:
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    def joined(cls, parts: list[FramedDraws]) -> FramedDraws:
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
 
-    def at_most(self, count: int) -> Cloud:
+    def at_most(self, count: int) -> FramedDraws:
         """Evenly spaced draws, with the weight of all."""
-        if len(self) <= count:
-            return self
-        few = self[:: -(-len(self) // count)]
+        few = self[:: math.ceil(len(self) / count)]
         few.weights = few.weights * (self.weights.sum() / few.weights.sum())
         return few
 
 
 @dataclass
-class Frame:
+class ModeFrame:
+    """The map from the user's parameters to *places*, in which the draws have about unit width."""
+
     logs: Mask  # the parameters that are judged by their logarithm, as their prior is
     origin: Array
     scales: Array
@@ -56,88 +60,84 @@ class Frame:
     axes: Array | None = None  # (parameter, direction), where there are too many parameters
 
     @classmethod
-    def around(cls, evaluator: Evaluator, user: Array, user_peaks: Array) -> Frame:
+    def around(cls, evaluator: Evaluator, user: Array, user_peaks: Array) -> ModeFrame:
+        """The frame that suits these draws and peaks, which are in the user's coordinates."""
         prior = evaluator.mapped
         dim = user.shape[1]
         logs = logarithmic(prior) if prior else np.zeros(dim, bool)
-        frame = cls(logs, np.zeros(dim), np.ones(dim), np.zeros(dim), evaluator.target._period)
-        few = frame.logged(user[:: 1 + len(user) // SEARCHED_DRAWS])
-        low, frame.origin, high = np.quantile(few, [0.02, 0.5, 0.98], axis=0)
-        spans = np.where(high > low, high - low, np.ptp(few, axis=0))
-        frame.scales = np.where(spans > 0, spans / 4, 1.0)
-        frame.period = frame.period / frame.scales
-        for i in np.flatnonzero(prior.stepped) if prior else ():
-            gaps = np.diff(np.unique(user[:, i]))
-            frame.steps[i] = np.median(gaps) / frame.scales[i] if len(gaps) else 1
+        few = thinned(user, SCALING_DRAWS)
+        logged = with_logs(few, logs)
+        low, median, high = np.quantile(logged, SPAN_QUANTILES, axis=0)
+        spans = np.where(high > low, high - low, np.ptp(logged, axis=0))
+        scales = np.where(spans > 0, spans / 4, 1.0)
+        frame = cls(logs, median, scales, np.zeros(dim), evaluator.target._period / scales)
+        if prior:
+            for i in np.flatnonzero(prior.stepped):
+                gaps = np.diff(np.unique(user[:, i]))
+                frame.steps[i] = np.median(gaps) / scales[i] if len(gaps) else 1
         if dim > MOST_COORDINATES:
-            few = frame.places(user[:: 1 + len(user) // SEARCHED_DRAWS])
-            frame.axes = _telling_axes(few, frame.places(user_peaks))
-            frame.period = np.append(frame.period, 0)[_sole_parameters(frame.axes)]
+            axes = _projection(frame.places(few), frame.places(user_peaks))
+            is_one_parameter = (axes == 1).any(axis=0)
+            frame.period = np.where(is_one_parameter, frame.period[axes.argmax(axis=0)], 0)
+            frame.axes = axes
         return frame
 
-    def logged(self, user: Array) -> Array:
-        if not self.logs.any():
-            return user
-        return np.log(np.where(self.logs, np.maximum(user, 1e-300), 1)) + user * ~self.logs
-
     def places(self, user: Array, rng: np.random.Generator | None = None) -> Array:
-        """With ``rng``, a discrete value is spread over its step, so no gap passes for a valley."""
-        places = np.clip((self.logged(user) - self.origin) / self.scales, -FURTHEST, FURTHEST)
+        """The places of points in the user's coordinates.
+
+        With ``rng``, a discrete value is spread over its step, so no gap passes for a valley.
+        """
+        places = (with_logs(user, self.logs) - self.origin) / self.scales
+        places = np.clip(places, -LARGEST_POSITION, LARGEST_POSITION)
         if rng is not None and self.steps.any():
             places += self.steps * (rng.random(places.shape) - 0.5)
         return places if self.axes is None else places @ self.axes
 
-    def cloud(
-        self,
-        evaluator: Evaluator,
-        points: Array,
-        user: Array,
-        totals: Array,
-        weights: Array,
-        rng: np.random.Generator | None = None,
-    ) -> Cloud:
+    def heights(self, evaluator: Evaluator, points: Array, user: Array, totals: Array) -> Array:
+        """The log density of the places, from that of the working points."""
         heights = evaluator.user_log_prob(points, user, totals)
-        if self.logs.any() and evaluator.mapped and evaluator.mapped.has_density:
-            heights = heights + self.logged(user)[:, self.logs].sum(axis=1)
-        return Cloud(points, totals, self.places(user, rng), heights, weights)
+        if evaluator.mapped and evaluator.mapped.has_density:
+            return heights + with_logs(user, self.logs)[:, self.logs].sum(axis=1)
+        return heights
 
 
-def _telling_axes(places: Array, peaks: Array) -> Array:
-    """The most two-humped coordinates, the widest directions, and those between the peaks."""
+def thinned(rows: Array, most: int) -> Array:
+    """Evenly spaced rows, no more than ``most``."""
+    return rows[:: 1 + len(rows) // most]
+
+
+def with_logs(user: Array, logs: Mask) -> Array:
+    """The user's points, with the logarithms of the parameters in ``logs``."""
+    return np.where(logs, np.log(np.maximum(user, TINY)), user)
+
+
+def _projection(places: Array, peaks: Array) -> Array:
+    """Axes, as columns: the most bimodal coordinates, the widest directions, and those to peaks."""
     centred = places - places.mean(axis=0)
-    standard = centred / np.maximum(centred.std(axis=0), 1e-300)
+    standard = centred / np.maximum(centred.std(axis=0), TINY)
     squares = standard * standard
-    # Pearson's bound: this is 1 for two points, and 3 for a Gaussian.
-    humps = (squares * squares).mean(axis=0) - (squares * standard).mean(axis=0) ** 2
-    chosen = np.argsort(np.where(humps > 0, humps, np.inf), kind="stable")[:KEPT]
-    standard[:, chosen] = 0
-    widest = standard[:: 1 + len(standard) // KEPT].T
-    for _ in range(3):  # power iterations
+    # Kurtosis less squared skewness is 1 for two points (Pearson's bound), and 3 for a Gaussian.
+    unimodality = (squares * squares).mean(axis=0) - (squares * standard).mean(axis=0) ** 2
+    order = np.argsort(np.where(unimodality > 0, unimodality, np.inf), kind="stable")
+    bimodal = order[:AXES_OF_A_KIND]
+    standard[:, bimodal] = 0
+    widest = thinned(standard, AXES_OF_A_KIND).T
+    for _ in range(POWER_ITERATIONS):
         widest = np.linalg.qr(standard.T @ (standard @ widest))[0]
-    others = np.hstack([widest, (peaks[1 : KEPT + 1] - peaks[:1]).T])
-    others[chosen] = 0
+    others = np.hstack([widest, (peaks[1 : AXES_OF_A_KIND + 1] - peaks[:1]).T])
+    others[bimodal] = 0
     others, sizes, _ = np.linalg.svd(others, full_matrices=False)
-    single = (np.arange(places.shape[1])[:, None] == chosen).astype(float)
-    return np.hstack([single, others[:, sizes > 1e-6]])
-
-
-def _sole_parameters(axes: Array) -> Indices:
-    """The parameter that each direction is, or -1 if it mixes several."""
-    return np.where((axes == 1).any(axis=0), axes.argmax(axis=0), -1)
+    coordinates = (np.arange(places.shape[1])[:, None] == bimodal).astype(float)
+    return np.hstack([coordinates, others[:, sizes > 1e-6]])
 
 
 def unrolled(places: Array, period: Array, count: int | None = None) -> Array:
-    """Each circle cut open where the first ``count`` of the places are thinnest."""
-    if not period.any():
-        return places
+    """The places, with each circle cut open in the widest gap among the first ``count``."""
     places = places.copy()
     for i in np.flatnonzero(period):
         turns = places[:, i] / period[i] % 1
         ordered = np.sort(turns[:count])
-        reach = 1 + len(ordered) // SEAM_BINS
-        circle = np.concatenate([ordered, ordered[:reach] + 1])
-        first = int((circle[reach:] - circle[:-reach]).argmax())
-        first += int(np.diff(circle[first : first + reach + 1]).argmax())
-        seam = (circle[first] + circle[first + 1]) / 2
+        gaps = np.diff(ordered, append=ordered[0] + 1)
+        seam = ordered[gaps.argmax()] + gaps.max() / 2
         places[:, i] = ((turns - seam) % 1 + seam) * period[i]
     return places

@@ -9,86 +9,95 @@ from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
 from ..._geometry import displacement
 from ..._results.copies import Copies
-from .frame import Frame
+from .frame import ModeFrame, with_logs
 
-RESOLVED = 5  # widths between copies, from which a parameter puts them in a sure order
-RIVAL = 0.75  # of the heaviest solution's weight
-EXACT = 1e-6  # of a parameter's scale, to within which a map must hold in the user's coordinates
+RESOLVED_WIDTHS = 5  # between copies, from which a parameter puts them in a sure order
+NEARLY_HEAVIEST = 0.75  # of the heaviest solution's weight: noise might have put these first
+MAP_PRECISION = 1e-6  # of a parameter's scale, to which a map must hold in the user's coordinates
 
 
-def _user_maps(evaluator: Evaluator, frame: Frame, group: Group, points: Array) -> Group | None:
+def _user_maps(evaluator: Evaluator, frame: ModeFrame, group: Group, points: Array) -> Group | None:
     """The group as it acts on the user's parameters, unless a prior's map makes that nonlinear."""
     if not evaluator.mapped:
         return group
-    before = frame.logged(evaluator.user_points(points))
+    before = with_logs(evaluator.user_points(points), frame.logs)
     period = evaluator.target._period
     dim = before.shape[1]
-    scales = np.maximum(frame.scales, EXACT * abs(frame.origin))
-    found = []
-    for after in frame.logged(evaluator.user_points(group.images(points))):
-        changed = np.flatnonzero((abs(after - before) > EXACT * scales).any(axis=0))
+    tolerances = MAP_PRECISION * np.maximum(frame.scales, MAP_PRECISION * abs(frame.origin))
+    maps = []
+    for after in with_logs(evaluator.user_points(group.images(points)), frame.logs):
+        changed = np.flatnonzero((abs(after - before) > tolerances).any(axis=0))
         sources = np.arange(dim)
         signs = np.ones(dim)
         shifts = np.zeros(dim)
         for i in changed:
-            # (point, option): what is left of the image after each source, under each sign.
-            rest = after[:, [i]] - np.hstack([before[:, changed], -before[:, changed]])
-            misses = abs(displacement(rest, rest[0], np.full(rest.shape[1], period[i]))).max(axis=0)
+            # (point, option): the shift that each source would need, under each sign.
+            needed = after[:, [i]] - np.hstack([before[:, changed], -before[:, changed]])
+            periods = np.full(needed.shape[1], period[i])
+            misses = abs(displacement(needed, needed[0], periods)).max(axis=0)
             misses[np.tile(frame.logs[changed] != frame.logs[i], 2)] = np.inf
-            if misses.min() > EXACT * scales[i]:
+            option = misses.argmin()
+            if misses[option] > tolerances[i]:
                 return None
-            mirrored, source = divmod(int(misses.argmin()), len(changed))
-            sources[i] = changed[source]
-            signs[i] = 1 - 2 * mirrored
-            shift = rest[0, misses.argmin()]
-            shifts[i] = shift if abs(shift) > EXACT * scales[i] else 0
-        found.append((sources, signs, shifts))
-    return Group(*map(np.array, zip(*found, strict=True)))
+            sources[i] = changed[option % len(changed)]
+            signs[i] = 1 if option < len(changed) else -1
+            if abs(needed[0, option]) > tolerances[i]:
+                shifts[i] = needed[0, option]
+        maps.append((sources, signs, shifts))
+    return Group(*map(np.array, zip(*maps, strict=True)))
 
 
 def _in_order(centres: Array, widths: Array, maps: Group) -> tuple[int, float]:
     """The copy whose first well-resolved parameters ascend, or are positive if they are mirrored.
 
-    Also how far its copies lie apart in those.
+    The second value is how many widths apart the copies lie in those parameters.
     """
-    resolved = np.ptp(centres, axis=0) / widths
-    families = maps.sources.min(axis=0)
-    resolved = np.array([resolved[families == family].mean() for family in families])
-    order = np.argsort(-np.minimum(resolved, RESOLVED), kind="stable")
+    spreads = np.ptp(centres, axis=0) / widths
+    families = maps.sources.min(axis=0)  # equal for parameters that are exchanged
+    spreads = np.array([spreads[families == family].mean() for family in families])
+    order = np.argsort(-np.minimum(spreads, RESOLVED_WIDTHS), kind="stable")
     keys = np.where((maps.signs < 0).any(axis=0), -centres, centres)
-    return int(np.lexsort(keys.T[order[::-1]])[0]), float(resolved[order[0]])
+    return int(np.lexsort(keys.T[order[::-1]])[0]), float(spreads[order[0]])
 
 
 def copies_of(
     evaluator: Evaluator,
-    frame: Frame,
+    frame: ModeFrame,
     group: Group,
     action: Indices,
     masses: Array,
     locations: Array,
     draws: Array,
 ) -> Copies | None:
-    """``action[g, mode]`` is a mode's image. ``draws`` are working points of the heaviest cell."""
+    """Which modes are copies of which, or None if there are no copies that can be folded.
+
+    ``action[g, mode]`` is a mode's image. ``draws`` are working points of the heaviest cell.
+    """
     if (action == action[0]).all():
         return None
     maps = _user_maps(evaluator, frame, group, draws)
     if maps is None:
         return None
     period = evaluator.target._period
-    centres, user = (frame.logged(evaluator.user_points(x)) for x in (locations, draws))
+    centres = with_logs(evaluator.user_points(locations), frame.logs)
+    user = with_logs(evaluator.user_points(draws), frame.logs)
     widths = displacement(user, user[0], period).std(axis=0)
+    log_widths = np.log(np.maximum(widths, MAP_PRECISION * frame.scales))
     # Exchangeable parameters share a width, so that the choice does not hang on the labelling.
-    widths = np.exp(np.log(np.maximum(widths, EXACT * frame.scales))[maps.sources].mean(axis=0))
-    orbits = [np.unique(action[:, mode]) for mode in np.unique(action.min(axis=0))]
+    widths = np.exp(log_widths[maps.sources].mean(axis=0))
+
     # Noise must not choose between solutions of about one weight, so the most spread out leads.
-    several = [orbit for orbit in orbits if len(orbit) > 1]
-    heaviest = max(masses[orbit].sum() for orbit in several)
-    rivals = [orbit for orbit in several if masses[orbit].sum() > RIVAL * heaviest]
-    first = max(rivals, key=lambda orbit: _in_order(centres[orbit], widths, maps)[1])
-    lead = first[_in_order(centres[first], widths, maps)[0]]
+    orbits = [np.unique(action[:, mode]) for mode in np.unique(action.min(axis=0))]
+    copied = [orbit for orbit in orbits if len(orbit) > 1]
+    heaviest = max(masses[orbit].sum() for orbit in copied)
+    heavy = [orbit for orbit in copied if masses[orbit].sum() > NEARLY_HEAVIEST * heaviest]
+    leading = max(heavy, key=lambda orbit: _in_order(centres[orbit], widths, maps)[1])
+    leader = leading[_in_order(centres[leading], widths, maps)[0]]
+
+    # The copies nearest to the leader are chosen, so what solutions share has the same names.
     originals = np.arange(len(masses))
-    for orbit in orbits:  # what two solutions share goes under the same names
-        gaps = displacement(centres[orbit], centres[lead], period) / widths
+    for orbit in orbits:
+        gaps = displacement(centres[orbit], centres[leader], period) / widths
         originals[orbit] = orbit[np.log1p(gaps**2).sum(axis=1).argmin()]
-    chosen_maps = maps.select((action == originals).argmax(axis=0))
-    return Copies(originals, chosen_maps.sources, chosen_maps.signs, chosen_maps.shifts, frame.logs)
+    chosen = maps.select((action == originals).argmax(axis=0))
+    return Copies(originals, chosen.sources, chosen.signs, chosen.shifts, frame.logs)

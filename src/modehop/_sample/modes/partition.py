@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import Array, Indices, State
+from ..._checks import Array, Indices, Mask, State
 from ..._engine.mixture import Mixture
 from ..._engine.states import States
 from ..._engine.symmetry import Group
@@ -14,22 +14,21 @@ from ..._evaluation.evaluator import Evaluator
 from ..._geometry import wrapped
 from ..._results.copies import Copies
 from ..._results.report import Report
-from . import cells, symmetry
 from .contacts import BORDER_DRAWS
 from .cuts import cut_up
-from .frame import Cloud, Frame
+from .ellipsoids import disputed_masses, refined
+from .frame import FramedDraws, ModeFrame
 from .joins import Joiner
 from .originals import copies_of
-from .symmetry import Folding
-from .topping_up import more_draws
-from .valleys import FEW
+from .symmetry import Folding, confirmed
 
-CUTTING_EVALUATIONS, JOINING_EVALUATIONS = 2500, 5000  # at most
-BORDER_ERROR = 0.35  # of the mass in doubt on both sides of a border, most of which cancels
+JOINING_EVALUATIONS = 5000  # at most: about as many as the fewest draws cost
+BORDER_ERROR = 0.35  # of the mass in dispute on both sides of a border, most of which cancels
 ABOVE_DRAWS = 5  # a peak more than this and the dimension above a cell's draws holds no mass
 BELOW_DRAWS = 1  # and one this far below them is not their top
-MAPPED_DRAWS = 64
-UNEQUAL = 5  # standard errors, by which the draws may favour one copy of a mode
+MAPPED_DRAWS = 64  # enough to read a symmetry's maps in the user's coordinates
+UNEQUAL_ERRORS = 5  # standard errors, by which the draws may favour one copy of a mode
+LEAST_WEIGHT = 1e-30  # of a draw, whose square must not underflow
 
 
 @dataclass
@@ -39,7 +38,7 @@ class Partition:
     locations: Array
     heights: Array
     borders: Array | None = None  # the error of each weight from its border, as a share of it
-    frame: Frame | None = None
+    frame: ModeFrame | None = None
     fold: Folding | None = None
     cells: Mixture | None = None
     labels: Indices | None = None  # (the element that folds a draw, its cell)
@@ -53,134 +52,142 @@ class Partition:
         if self.frame is None or self.cells is None or self.labels is None or not totals.size:
             return {"labels": np.zeros(totals.shape, np.int32)}
         flat = points.reshape(-1, points.shape[-1])
-        elements = np.zeros(1, np.intp)
+        elements = np.zeros(len(flat), np.intp)
         if self.fold:
             elements, flat = self.fold(evaluator, flat)
-        leaders = np.zeros(1, np.intc)
+        cells = np.zeros(len(flat), np.intc)
         if len(self.cells) > 1:
-            leaders = self.cells.log_density(self.frame.places(evaluator.user_points(flat)))[1]
-        return {"labels": self.labels[elements, leaders].reshape(totals.shape).astype(np.int32)}
+            cells = self.cells.log_density(self.frame.places(evaluator.user_points(flat)))[1]
+        return {"labels": self.labels[elements, cells].reshape(totals.shape).astype(np.int32)}
 
     def describe(self, report: Report) -> None:
+        """Write the modes into a report."""
         report.locations = self.locations
         report.heights = self.heights
         report.borders = self.borders
         report.copies = self.copies
 
 
-def _distinct(states: States, weights: Array) -> tuple[Array, Array, Array]:
-    """The points, totals and weights, with the repeats of a chain merged."""
+def _distinct(states: States, weights: Array) -> tuple[States, Array]:
+    """The states of finite density and their weights, with the repeats of a chain merged."""
     usable = np.flatnonzero(np.isfinite(states.totals) & (weights > 0))
     if not len(usable):
         raise ValueError("modes cannot be found without a weighted state of finite density")
     points = np.ascontiguousarray(states.points[usable])
-    keys = points.view(f"V{points.itemsize * points.shape[1]}")[:, 0]
-    _, first, repeats = np.unique(keys, return_index=True, return_inverse=True)
+    as_bytes = points.view(f"V{points.itemsize * points.shape[1]}")[:, 0]
+    _, first, repeats = np.unique(as_bytes, return_index=True, return_inverse=True)
     order = np.argsort(first)
     merged = np.bincount(repeats, weights[usable])[order]
-    rows = usable[first[order]]
-    return states.points[rows], states.totals[rows], np.maximum(merged / merged.sum(), 1e-30)
+    return states.select(usable[first[order]]), np.maximum(merged / merged.sum(), LEAST_WEIGHT)
 
 
-def _tops(mixture: Mixture, parts: list[Cloud], peaks: Cloud) -> tuple[Cloud, Indices]:
-    """Each cell's own peak, or else its best draw; and the cells that have a peak."""
-    tops = [part[np.array([part.heights.argmax()])] for part in parts]
-    peaked = []
+def _framed(
+    evaluator: Evaluator,
+    states: States,
+    weights: Array,
+    peaks: States,
+    fold: Folding | None,
+    rng: np.random.Generator,
+) -> tuple[ModeFrame, FramedDraws, FramedDraws]:
+    """The frame of the folded draws, and the draws and the peaks in it."""
+    n = len(weights)
+    points = np.concatenate([states.points, peaks.points])
+    totals = np.append(states.totals, peaks.totals)
+    if fold:
+        points = fold(evaluator, points)[1]
+    user = evaluator.user_points(points)
+    frame = ModeFrame.around(evaluator, user[:n], user[n:])
+    places = np.concatenate([frame.places(user[:n], rng), frame.places(user[n:])])
+    heights = frame.heights(evaluator, points, user, totals)
+    both = FramedDraws(points, totals, places, heights, np.pad(weights, (0, len(points) - n)))
+    return frame, both[:n], both[n:]
+
+
+def _tops(
+    ellipsoids: Mixture, cells: list[FramedDraws], peaks: FramedDraws
+) -> tuple[FramedDraws, Mask]:
+    """Each cell's highest peak that has mass, or else its best draw; and which have a peak."""
+    owners = ellipsoids.log_density(peaks.places)[1]
     dim = peaks.points.shape[1]
-    leaders = mixture.log_density(peaks.places)[1] if len(peaks) else np.zeros(0, np.intc)
-    for cell in np.unique(leaders):
-        own = peaks[leaders == cell]
-        part = parts[cell]
-        rise = own.totals - part.totals.max()
-        fitting = (rise > -BELOW_DRAWS) & (rise < ABOVE_DRAWS + dim)
-        if len(part) >= FEW:
-            shape = mixture.select(np.array([cell]))
-            fitting &= shape.distances(own.places)[:, 0] < 2 * shape.distances(part.places).max()
-        if fitting.any():
-            peaked.append(cell)
-            tops[cell] = own[fitting][:1]
-    return Cloud.joined(tops), np.array(peaked, np.intp)
+    tops = []
+    peaked = []
+    for number, cell in enumerate(cells):
+        rise = peaks.totals - cell.totals.max()
+        own = peaks[(owners == number) & (rise > -BELOW_DRAWS) & (rise < ABOVE_DRAWS + dim)]
+        peaked.append(len(own) > 0)
+        tops.append(own[:1] if len(own) else cell[cell.heights.argmax(axis=0, keepdims=True)])
+    return FramedDraws.joined(tops), np.array(peaked)
+
+
+def _summed(modes: Indices, of_cells: Array | Indices) -> Array:
+    """For each mode, the sum over its cells' copies of a figure that each cell has."""
+    return np.bincount(modes.ravel(), np.tile(of_cells, len(modes))).astype(float)
 
 
 def _partition(
     evaluator: Evaluator,
-    points: Array,
-    totals: Array,
+    states: States,
     weights: Array,
     peaks: States,
     group: Group,
     rng: np.random.Generator,
-    may_top_up: bool = True,
 ) -> Partition:
+    """The modes of distinct draws, if ``group`` is a symmetry. ``peaks`` come highest first."""
     fold = None
-    summits = peaks.points
     if len(group) > 1:
-        fold = Folding.onto(evaluator, group, points, points[totals.argmax()])
-        points = fold(evaluator, points)[1]
-        summits = fold(evaluator, summits)[1]
-    user = evaluator.user_points(np.concatenate([points, summits]))
-    user, user_peaks = user[: len(points)], user[len(points) :]
-    frame = Frame.around(evaluator, user, user_peaks)
-    cloud = frame.cloud(evaluator, points, user, totals, weights, rng)
-    known = frame.cloud(evaluator, summits, user_peaks, peaks.totals, np.zeros(len(summits)))
-
-    def image(element: int, part: Cloud) -> Cloud:
-        if not element:
-            return part
-        moved = group.select(np.array([element])).images(part.points)[0]
-        moved = wrapped(moved, evaluator.lower, evaluator.period)
-        return replace(part, points=moved, places=frame.places(evaluator.user_points(moved), rng))
-
-    with evaluator.allowing(min(CUTTING_EVALUATIONS, evaluator.remaining // 2)):
-        pieces = cut_up(evaluator, cloud, known, frame.period, rng)
-    mixture, pieces = cells.settled(cloud, pieces, frame.period)
-    parts = [cloud[rows] for rows in cells.members(pieces)]
-    tops, with_peaks = _tops(mixture, parts, known)
-    peaked = np.isin(np.arange(len(parts)), with_peaks)
-    products = symmetry.products(group, evaluator.period)
+        fold = Folding.onto(evaluator, group, states.points, states.points[states.totals.argmax()])
+    frame, draws, framed_peaks = _framed(evaluator, states, weights, peaks, fold, rng)
+    owners = cut_up(draws, framed_peaks.places, frame.period)
+    ellipsoids, owners = refined(draws, owners, frame.period)
+    cells = [draws[owners == cell] for cell in range(len(ellipsoids))]
+    tops, peaked = _tops(ellipsoids, cells, framed_peaks)
+    products = group.products(evaluator.period)
     with evaluator.allowing(JOINING_EVALUATIONS):
-        joiner = Joiner(evaluator, frame, mixture, parts, tops, peaked, products, image, rng)
-        modes = joiner.modes()
-    if may_top_up and joiner.wanted_draws:
-        more = more_draws(evaluator, cloud, pieces, len(with_peaks), rng)
-        if more is not None:
-            return _partition(evaluator, *more, peaks, group, rng, may_top_up=False)
+        modes = Joiner(evaluator, frame, group, products, cells, tops, peaked, rng).modes(
+            ellipsoids
+        )
 
     # For each mode, the copy of a cell that has its highest point.
     order = np.argsort(-np.tile(tops.heights, len(group)), kind="stable")
-    best = order[np.unique(modes.ravel()[order], return_index=True)[1]]
-    elements, leaders = np.divmod(best, len(parts))
-    locations = wrapped(
-        group.apply(elements, tops.points[leaders]), evaluator.lower, evaluator.period
+    firsts = np.unique(modes.ravel()[order], return_index=True)[1]
+    elements, highest = np.divmod(order[firsts], len(cells))
+    locations = group.apply(elements, tops.points[highest])
+    locations = evaluator.clip(wrapped(locations, evaluator.lower, evaluator.period))
+    if len(locations) == 1:
+        return Partition(locations, tops.totals[highest])
+
+    cell_masses = np.bincount(owners, weights)
+    masses = _summed(modes, cell_masses)
+    disputed = _summed(modes, disputed_masses(ellipsoids, draws, owners, modes[0]))
+    counts = _summed(modes, np.bincount(owners))
+    action = modes[products[:, elements], highest]
+    typical = cells[cell_masses.argmax()].at_most(MAPPED_DRAWS).points
+    return Partition(
+        locations=locations,
+        heights=tops.totals[highest],
+        borders=BORDER_ERROR * disputed / masses * np.sqrt(1 + BORDER_DRAWS / counts),
+        frame=frame,
+        fold=fold,
+        cells=ellipsoids,
+        labels=modes[products.argmin(axis=1)],
+        copies=copies_of(evaluator, frame, group, action, masses, locations, typical),
     )
-    found = Partition(evaluator.clip(locations), tops.totals[leaders])
-    if len(found) == 1:
-        return found
-    own = np.bincount(pieces, cloud.weights)
-    masses, doubts = (
-        np.bincount(modes.ravel(), np.tile(each, len(group))).astype(float)
-        for each in (own, cells.doubts(mixture, cloud, pieces, modes[0]))
-    )
-    counts = np.bincount(modes.ravel(), np.tile(np.bincount(pieces), len(group)))
-    found.borders = BORDER_ERROR * doubts / masses * np.sqrt(1 + BORDER_DRAWS / counts)
-    found.frame = frame
-    found.fold = fold
-    found.cells = mixture
-    found.labels = modes[products.argmin(axis=1)]
-    action = modes[products[:, elements], leaders]
-    draws = parts[own.argmax()].at_most(MAPPED_DRAWS)
-    found.copies = copies_of(evaluator, frame, group, action, masses, found.locations, draws.points)
-    return found
 
 
-def _copies_weigh_alike(found: Partition, labels: Indices, weights: Array) -> bool:
+def _copies_weigh_alike(
+    evaluator: Evaluator, found: Partition, states: States, weights: Array
+) -> bool:
+    """Whether the draws give each copy of a mode the same mass, to within their noise."""
     if found.copies is None:
         return True
+    labels = found.columns(evaluator, states.points[None], states.totals[None])["labels"][0]
+    masses = np.bincount(labels, weights, len(found))
+    variances = np.bincount(labels, weights**2, len(found))
     originals = found.copies.originals
     counts = np.bincount(originals)[originals]
-    masses, squares = (np.bincount(labels, weights**power, len(found)) for power in (1, 2))
-    usual, noise = (np.bincount(originals, sums)[originals] / counts for sums in (masses, squares))
-    return bool((abs(masses - usual) <= UNEQUAL * np.sqrt(noise)).all())
+    mean_masses = np.bincount(originals, masses)[originals] / counts
+    mean_variances = np.bincount(originals, variances)[originals] / counts
+    return bool((abs(masses - mean_masses) <= UNEQUAL_ERRORS * np.sqrt(mean_variances)).all())
 
 
 def find_modes(
@@ -196,29 +203,16 @@ def find_modes(
     ``peaks`` are known local maxima, and ``group`` is a candidate symmetry, all in working
     coordinates. At most ``evaluator.remaining`` points are evaluated, which may be none.
     """
-    points, totals, weights = _distinct(states, weights)
+    states, weights = _distinct(states, weights)
     order = np.argsort(-peaks.totals, kind="stable")
     peaks = peaks.select(order[np.isfinite(peaks.totals[order])])
-    peaks = replace(peaks, points=peaks.points.reshape(-1, evaluator.dim))
-    trivial = Group.trivial
     with np.errstate(all="ignore"):
-        tested: Group | None = group
-        if len(group) > 1:
-            rows = np.append(totals.argmax(), rng.permutation(len(points))[: symmetry.WITNESSES])
-            # A peak on a wall may have its image just outside.
-            inner = ((peaks.points > evaluator.lower) & (peaks.points < evaluator.upper)).all(
-                axis=1
-            )
-            some = peaks.select(np.flatnonzero(inner)[: symmetry.WITNESSES // 2])
-            witnesses = np.concatenate([points[rows], some.points])
-            with evaluator.allowing(evaluator.remaining // 2):
-                tested = symmetry.confirmed(
-                    evaluator, group, witnesses, np.append(totals[rows], some.totals)
-                )
-        found = _partition(evaluator, points, totals, weights, peaks, tested or group, rng)
-        if tested is None:  # the density could not be asked, so the draws must bear it out
-            labels = found.columns(evaluator, points[None], totals[None])["labels"][0]
-            if not _copies_weigh_alike(found, labels, weights):
-                group = trivial(evaluator.dim)
-                return _partition(evaluator, points, totals, weights, peaks, group, rng)
-        return found
+        with evaluator.allowing(evaluator.remaining // 2):
+            subgroup = confirmed(evaluator, group, states.points, states.totals, peaks, rng)
+        if subgroup is not None:
+            return _partition(evaluator, states, weights, peaks, subgroup, rng)
+        # The density could not be asked, so the draws must bear the symmetry out.
+        found = _partition(evaluator, states, weights, peaks, group, rng)
+        if _copies_weigh_alike(evaluator, found, states, weights):
+            return found
+        return _partition(evaluator, states, weights, peaks, Group.trivial(evaluator.dim), rng)

@@ -7,57 +7,68 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array, Indices
+from ..._engine.states import States
 from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
 from ..._geometry import displacement, wrapped
+from .frame import thinned
 
-WITNESSES = 48  # draws at which a map must keep the density, besides the peaks
-LEAST_WITNESSES = 8
-TOLERANCE = 0.01  # in log density: it would move a weight by a hundredth of itself
-REFITS = 3  # of the widths by which the nearest copy is judged
-FITTED_DRAWS = 1000
-
-
-def products(group: Group, period: Array) -> Indices:
-    """Entry (g, h) is the element that does h and then g. Told by what they do to one point."""
-    point, probe = np.random.default_rng(0).random((2, len(period)))
-    sizes = np.where(period > 0, period, abs(group.shifts).max(axis=0))
-    sizes = np.where(sizes > 0, sizes, 1)[group.sources].max(axis=0)
-
-    def marks(points: Array) -> Array:
-        turns = points / sizes
-        return np.asarray(np.where(period > 0, np.sin(2 * np.pi * turns), turns) @ probe)
-
-    once = group.images((point * sizes)[None])[:, 0]
-    return np.asarray(abs(marks(group.images(once))[..., None] - marks(once)).argmin(axis=-1))
+TESTED_DRAWS = 48  # at which a map must keep the density: one will lie in any mode of a tenth
+LEAST_TESTED = 8  # with fewer points, the draws' weights are the better test
+MAP_TOLERANCE = 0.01  # in log density: it would move a weight by a hundredth of itself
+SINGLE_PRECISION = 1e-6  # the relative rounding of a model that computes in 32 bits
+NOISE_ERRORS = 6  # times a noisy density's own scatter, which no two true copies will differ by
+FOLDING_FITS = 4  # of the widths by which the nearest copy is judged; each sharpens the next
+FOLDING_DRAWS = 1000  # enough for those widths
 
 
-def _generated(table: Indices, generators: list[int]) -> Indices:
+def _generated(products: Indices, generators: list[int]) -> Indices:
+    """The elements of the subgroup that these generate."""
     members = np.unique([0, *generators])
-    while len(more := np.unique(table[np.ix_(members, members)])) > len(members):
-        members = more
-    return members
+    while True:
+        closure = np.unique(products[np.ix_(members, members)])
+        if len(closure) == len(members):
+            return members
+        members = closure
 
 
-def confirmed(evaluator: Evaluator, group: Group, points: Array, totals: Array) -> Group | None:
-    """The part of the group that keeps the density at these points. None if that costs too much."""
-    table = products(group, evaluator.period)
-    generators = list[int]()
-    while len(members := _generated(table, generators)) < len(group):
-        generators.append(int(np.setdiff1d(np.arange(len(group)), members)[0]))
+def confirmed(
+    evaluator: Evaluator,
+    group: Group,
+    points: Array,
+    totals: Array,
+    peaks: States,
+    rng: np.random.Generator,
+) -> Group | None:
+    """The subgroup that keeps the density at some draws and peaks. None if that costs too much."""
+    if len(group) == 1:
+        return group
+    products = group.products(evaluator.period)
+    generators: list[int] = []
+    for element in range(len(group)):
+        if element not in _generated(products, generators):
+            generators.append(element)
+
+    draws = np.append(totals.argmax(), rng.permutation(len(points))[:TESTED_DRAWS])
+    # A peak on a wall may have its image just outside.
+    inside = (peaks.points > evaluator.lower) & (peaks.points < evaluator.upper)
+    peaks = peaks.select(np.flatnonzero(inside.all(axis=1))[: TESTED_DRAWS // 2])
+    points = np.concatenate([points[draws], peaks.points])
+    totals = np.append(totals[draws], peaks.totals)
     count = min(len(points), evaluator.remaining // len(generators))
-    if count < min(len(points), LEAST_WITNESSES):
+    if count < min(len(points), LEAST_TESTED):
         return None
+
     rows = np.linspace(0, len(points) - 1, count).astype(int)
     images = group.select(np.array(generators)).images(points[rows])
-    allowed = TOLERANCE + 1e-6 * abs(totals[rows]) + 6 * evaluator.noise  # single precision
-    kept = (abs(evaluator(images) - totals[rows]) < allowed).all(axis=1)
-    return group.select(_generated(table, np.array(generators)[kept].tolist()))
+    allowed = MAP_TOLERANCE + SINGLE_PRECISION * abs(totals[rows]) + NOISE_ERRORS * evaluator.noise
+    holds = (abs(evaluator(images) - totals[rows]) < allowed).all(axis=1)
+    return group.select(_generated(products, np.array(generators)[holds].tolist()))
 
 
 @dataclass
 class Folding:
-    """Takes each point to its image that is nearest to ``base``."""
+    """The map that takes each point to its image nearest to ``base``, in units of ``widths``."""
 
     group: Group
     base: Array
@@ -65,35 +76,39 @@ class Folding:
 
     @classmethod
     def onto(cls, evaluator: Evaluator, group: Group, points: Array, base: Array) -> Folding:
-        fold = cls(group, base, np.ones(len(base)))
+        """The folding whose widths are those of the folded ``points`` about ``base``."""
         folded = points
-        few = points[:: 1 + len(points) // FITTED_DRAWS]
-        for _ in range(REFITS + 1):
+        for _ in range(FOLDING_FITS):
             widths = np.median(abs(displacement(folded, base, evaluator.period)), axis=0)
-            fold.widths = np.maximum(widths, 1e-6 * abs(base) + 1e-100)
-            folded = fold(evaluator, few)[1]
+            fold = cls(group, base, np.maximum(widths, SINGLE_PRECISION * abs(base) + 1e-100))
+            folded = fold(evaluator, thinned(points, FOLDING_DRAWS))[1]
         return fold
 
     def __call__(self, evaluator: Evaluator, points: Array) -> tuple[Indices, Array]:
-        """The element for each point, and the image."""
+        """The element that folds each point, and the folded points."""
         group = self.group
         period = evaluator.period
-        # The distance to an image of the base is linear in a few functions of a point.
         bases = group.undo(np.arange(len(group)), np.tile(self.base, (len(group), 1)))
         precisions = np.empty(bases.shape)
         np.put_along_axis(precisions, group.sources, self.widths**-2.0, axis=1)
-        flat, round_ = (
-            np.flatnonzero(np.ptp(bases, axis=0) * s) for s in (period == 0, period > 0)
-        )
-        offsets = points[:, flat] - self.base[flat]
-        gaps = bases[:, flat] - self.base[flat]
-        pulls = precisions[:, flat]
-        rates = 2 * np.pi / period[round_]
-        angles = points[:, round_] * rates
-        turned = bases[:, round_] * rates
-        grips = 2 * precisions[:, round_] / rates**2
-        terms = np.hstack([offsets * offsets, offsets, np.cos(angles), np.sin(angles)])
-        factors = [pulls, -2 * pulls * gaps, -grips * np.cos(turned), -grips * np.sin(turned)]
-        constants = (pulls * gaps * gaps).sum(axis=1) + grips.sum(axis=1)
-        elements = (terms @ np.hstack(factors).T + constants).argmin(axis=1)
+        moved = np.ptp(bases, axis=0) > 0
+
+        # The squared distances to the base's images are expanded into products of matrices, so
+        # that no array is as large as (point, element, dim).
+        linear = moved & (period == 0)
+        offsets = points[:, linear] - self.base[linear]
+        gaps = bases[:, linear] - self.base[linear]
+        weights = precisions[:, linear]
+        distances = offsets**2 @ weights.T - 2 * offsets @ (weights * gaps).T
+        distances += (weights * gaps**2).sum(axis=1)
+
+        # On a circle, the distance is that of the chord.
+        circular = moved & (period > 0)
+        radii = period[circular] / (2 * np.pi)
+        phases = np.exp(1j * points[:, circular] / radii)
+        base_phases = np.exp(1j * bases[:, circular] / radii)
+        weights = 2 * precisions[:, circular] * radii**2
+        distances += weights.sum(axis=1) - (phases.conj() @ (weights * base_phases).T).real
+
+        elements = distances.argmin(axis=1)
         return elements, wrapped(group.apply(elements, points), evaluator.lower, period)

@@ -1,0 +1,60 @@
+"""An ellipsoid for each cell of draws. Together they say where any later draw belongs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._checks import Array, Indices
+from ..._engine.mixture import Mixture
+from ..._geometry import row_norms, usable_factors
+from .depth import whitener
+from .frame import FramedDraws, unrolled
+
+CELL_DOF = 10.0  # tails heavy enough that a stray draw does not fall to a distant cell
+REASSIGNMENTS = 6  # at most; on a ridge the borders would drift without end
+STILL_MOVING = 0.002  # of the draws: fewer changes of cell than this are below a weight's noise
+WIDTH_DRAWS = 4  # with fewer, a cell borrows the usual widths
+FALLBACK_WIDTH = 0.1  # in scales, if no cell has that many
+
+
+def _fitted(draws: FramedDraws, cells: Indices, period: Array) -> Mixture:
+    """A Student's t for each cell, with its draws' mass, mean and shrunk covariance."""
+    masses = np.bincount(cells, draws.weights)
+    dim = len(period)
+    centres = np.empty((len(masses), dim))
+    roots = np.empty((len(masses), dim, dim))
+    for cell, mass in enumerate(masses):
+        places = unrolled(draws.places[cells == cell], period)
+        weights = draws.weights[cells == cell] / mass
+        centres[cell] = weights @ places
+        roots[cell] = np.linalg.inv(whitener(places - centres[cell], weights)).T
+    widths = row_norms(roots)
+    known = np.bincount(cells) >= WIDTH_DRAWS
+    usual = np.median(widths[known], axis=0) if known.any() else FALLBACK_WIDTH
+    roots[~known] = np.maximum(widths[~known], usual)[..., None] * np.eye(dim)
+    factors = usable_factors(roots, centres)
+    return Mixture(np.log(masses), centres, factors, np.full(len(masses), CELL_DOF), period)
+
+
+def refined(draws: FramedDraws, cells: Indices, period: Array) -> tuple[Mixture, Indices]:
+    """The cells' ellipsoids, and each draw's cell once it has moved to the likeliest.
+
+    This is classification EM. It bends the flat cuts to the modes, and drops empty cells.
+    """
+    for _ in range(REASSIGNMENTS):
+        mixture = _fitted(draws, cells, period)
+        likeliest = mixture.log_density(draws.places)[1].astype(np.intp)
+        moved = np.mean(likeliest != cells)
+        occupied, cells = np.unique(likeliest, return_inverse=True)
+        if moved < STILL_MOVING:
+            break
+    return mixture.select(occupied), cells
+
+
+def disputed_masses(mixture: Mixture, draws: FramedDraws, cells: Indices, modes: Indices) -> Array:
+    """For each cell, the mass that its draws and those of other modes might owe each other."""
+    logs = mixture.log_components(mixture.distances(draws.places))
+    shares = np.exp(logs - logs.max(axis=1, keepdims=True))
+    shares *= (draws.weights / shares.sum(axis=1))[:, None]
+    shares[modes[cells, None] == modes] = 0
+    return np.asarray(shares.sum(axis=0) + np.bincount(cells, shares.sum(axis=1)))
