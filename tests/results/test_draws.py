@@ -40,6 +40,7 @@ def test_a_limit_on_addresses_counts_as_the_memory(monkeypatch):
         check_fits("the draws", 1e8, "")
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_waits_until_a_column_has_grown(rng, monkeypatch):
     whole, draws = rng.normal(size=(3, 20, 2)), Draws()
     draws.append({"draws": whole[:, :10]})

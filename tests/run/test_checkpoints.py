@@ -89,6 +89,7 @@ def test_max_time_returns_the_draws_so_far():
 
 
 @pytest.mark.parametrize("scheme", [modehop.ParallelTempering, modehop.SimulatedTempering])
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_in_a_compiled_loop_saves_and_returns_the_draws(tmp_path, scheme):
     path, sampler = tmp_path / "run", scheme(modehop.targets.twenty_peaks(), [1, 0.1])
 
