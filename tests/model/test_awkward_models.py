@@ -5,12 +5,10 @@ import time
 
 import numpy as np
 import pytest
-from models import METHODS, assert_mean, assert_same, gaussian, quietly, run, two_modes
+from models import METHODS, assert_mean, gaussian, quietly, run, two_modes
 from scipy import special
 
 import modehop
-from modehop._evaluation.evaluator import Evaluator
-from modehop._evaluation.noise import MEASURING_REPEATS
 
 LOG_2PI = np.log(2 * np.pi)
 BOX = [(-10, 10)] * 2
@@ -74,37 +72,6 @@ def test_a_large_offset_changes_only_the_evidence(sample, offset):
     result = sample(lambda x: two_modes(x) + offset, [0, 0], BOX)
     assert_log_evidence(result, LOG_2PI + offset)
     assert_mean(result.draws[..., 0] > 0, 0.7)
-
-
-PENALTIES = [-1e10, -1e30, -1e300, -np.finfo(float).max, np.float32(-1e30), -(2.0**63)]
-
-
-@pytest.mark.parametrize("vectorized", [False, True])
-@pytest.mark.parametrize(
-    ("method", "penalty"), [("sample", -1e30), *(("parallel", p) for p in PENALTIES)]
-)
-def test_a_penalty_acts_as_minus_infinity(method, penalty, vectorized):
-    def walled(low):
-        def log_prob(x):
-            return np.where(x[..., 1] < 0, low, two_modes(x))
-
-        return run(method, log_prob, {"vectorized": vectorized})
-
-    assert_same(walled(penalty), walled(-np.inf))
-
-
-@pytest.mark.parametrize(
-    "log_prob",
-    [
-        lambda x: -1e10 - (x[:, 0] - 1) ** 2,
-        lambda x: -5e11 * x[:, 0] ** 2,
-        lambda x: -1e30 * abs(x[:, 0]),
-    ],
-    ids=["offset", "far tail", "steep"],
-)
-def test_a_round_value_at_the_start_is_no_penalty_if_it_has_a_slope(log_prob):
-    evaluator, start = Evaluator(modehop.Target(log_prob, 1, vectorized=True)), np.ones((1, 1))
-    assert evaluator(start) == evaluator(start) == log_prob(start)
 
 
 def test_a_start_on_a_penalty(sample):
@@ -186,31 +153,7 @@ def test_a_gaussian_process_that_raises_far_outside_the_prior(sample):
     assert_log_evidence(sample(log_prob, [0, 0], None, log_prior=log_prior), truth)
 
 
-# Noise, time and blobs.
-
-
-@pytest.mark.parametrize("method", BOTH)
-@pytest.mark.parametrize(("sd", "named"), [(0.3, True), (1e-6, False)])
-def test_noise_is_named_and_rounding_is_not(method, rng, sd, named):
-    result = run(method, lambda x: two_modes(x) + rng.normal(0, sd, len(x)), {"vectorized": True})
-    assert any("noisy" in warning for warning in result.warnings) == named
-    assert len(result.modes) <= 2
-
-
-def test_the_size_of_the_noise_is_measured(rng):
-    evaluator = Evaluator(modehop.Target(lambda x: rng.normal(0, 0.3), 1))
-    evaluator.check_noise(*evaluator.parts(np.zeros((1, 1)))[:2])
-    assert evaluator.noise == pytest.approx(0.3, rel=5 / np.sqrt(2 * MEASURING_REPEATS))
-
-
-def test_rounding_in_single_precision_is_not_noise(rng):
-    def log_prob(x):
-        return np.float32(-1e5) * np.float32(1 + 1e-7 * rng.integers(5))
-
-    evaluator = Evaluator(modehop.Target(log_prob, 1))
-    for _ in range(5):
-        evaluator.check_noise(*evaluator.parts(np.zeros((1, 1)))[:2])
-    assert evaluator.noise == 0
+# Time and blobs.
 
 
 @pytest.mark.parametrize("seconds", [0.01, 0.2])

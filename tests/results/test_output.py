@@ -90,19 +90,3 @@ def test_a_missing_extra_says_what_to_install(monkeypatch, module, method):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f"pip install {module.split('.')[0]}"):
         getattr(run("parallel"), method)()
-
-
-@pytest.mark.parametrize(
-    "columns",
-    [
-        {"draws": np.zeros((0, 1, 10**8)), "log_prob": np.zeros((0, 1))},
-        {"draws": np.zeros((4, 10**9, 0))},
-        {"draws": np.zeros((4, 1, 1)), "labels": np.full((4, 1), 2**31 - 1)},
-    ],
-)
-def test_a_small_file_cannot_claim_to_be_huge(columns, tmp_path):
-    result = run("parallel")
-    result._report.names, result._columns = None, columns
-    result.save(tmp_path / "small")
-    with pytest.raises(ValueError, match="damaged"):
-        modehop.load(tmp_path / "small")

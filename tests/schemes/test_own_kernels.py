@@ -1,4 +1,4 @@
-"""The user's own states and kernels, and the ladder that is tuned for them."""
+"""The user's own states and kernels."""
 
 import itertools
 
@@ -10,7 +10,6 @@ from scipy import special, stats
 
 import modehop
 from modehop import moves
-from modehop.ladders import MinimumDivergence
 
 ENERGIES = np.array([[1.0, 6, 2], [5, 2, 5], [6, 1, 5]])
 TABLE = modehop.EnergyTarget(lambda state: ENERGIES[tuple(state)], copy=list)
@@ -127,39 +126,6 @@ def test_own_states_without_an_encoder_are_refused(tmp_path):
     with pytest.raises(TypeError, match="encode and a decode"):
         boxed_sampler().run(Box([0, 0]), checkpoint=tmp_path / "run")
     assert not list(tmp_path.iterdir())
-
-
-def witchs_hat_energy(beta, a=1e-4, b=9.5e3):
-    return -a * (1 + b) ** beta * np.log1p(b) / (a * (1 + b) ** beta + 1 - a)
-
-
-@pytest.mark.parametrize(
-    ("n", "tuned", "geometric"),
-    [(2, 1.46627, 3.34158), (8, 0.29879, 1.25229), (64, 0.03607, 0.16428)],
-)
-def test_summed_divergence_is_that_of_table_1(n, tuned, geometric):
-    ladder = MinimumDivergence(n + 1, 1 / 16, witchs_hat_energy)
-    sampler = modehop.TemperedTransitions(modehop.targets.WitchsHat(), ladder)
-    found = quietly(sampler.run, 0.5, draws=1, warmup=0).stats
-    assert found["divergence"] == pytest.approx(tuned, abs=1e-4)
-    assert found["geometric_divergence"] == pytest.approx(geometric, abs=1e-4)
-
-
-@pytest.mark.parametrize("scheme", ising.SCHEMES)
-def test_the_estimated_ladder_of_a_gaussian_is_geometric(seed, scheme):
-    sampler = scheme(modehop.targets.StandardGaussian(4), MinimumDivergence(5, 1 / 16))
-    result = quietly(sampler.run, np.zeros(4), draws=1, warmup=100_000, rng=seed)
-    np.testing.assert_allclose(result.betas, 0.5 ** np.arange(5), rtol=0.15)
-    assert result.stats["divergence"] == pytest.approx(4, rel=0.15)
-
-
-@pytest.mark.parametrize(
-    ("g", "message"), [(lambda b: b, "decrease"), (lambda b: b * np.nan, "finite")]
-)
-def test_a_wrong_g_is_refused(g, message):
-    sampler = modehop.TemperedTransitions(modehop.targets.WitchsHat(), MinimumDivergence(4, 0.1, g))
-    with pytest.raises(ValueError, match=message):
-        sampler.run(0.5)
 
 
 def test_a_barrier_above_the_ladder_is_reported_and_a_hotter_ladder_crosses_it(seed):

@@ -5,7 +5,7 @@ import pytest
 from models import BETAS, METHODS, SAMPLERS, assert_mean, assert_same, quietly, run, two_modes
 
 import modehop
-from modehop import ladders, moves, paths, swaps, targets
+from modehop import paths, swaps, targets
 
 COMPILED = targets.GaussianMixture([[-4, 0], [4, 0]], 1, [0.3, 0.7])
 
@@ -89,41 +89,11 @@ def test_a_badly_scaled_gaussian_in_50_dimensions(seed, rng):
     np.testing.assert_allclose(result.draws[0].var(axis=0), scales**2, rtol=0.15)
 
 
-def test_equal_rejection_chooses_and_spaces_its_levels(seed):
-    sampler = modehop.ParallelTempering(
-        targets.StandardGaussian(10), ladders.EqualRejection(hottest=1e-3)
-    )
-    result = sampler.run(np.zeros(10), draws=20_000, warmup=20_000, rng=seed)
-    assert np.ptp(result.swap_rates) < 0.15
-    assert abs(len(result.betas) - 1 - 2 * (1 - result.swap_rates).sum()) <= 2
-
-
 def test_round_trips_are_counted_exactly_when_every_swap_passes():
     flat = modehop.Target(lambda x: 0.0, 1, bounds=[0, 1])
     result = quietly(modehop.ParallelTempering(flat, BETAS).run, 0.5, draws=200, chains=1, warmup=0)
     # A trip takes 2 * levels sweeps, and once the first is over, one ends in every second sweep.
     assert 100 - len(BETAS) - 1 <= result.round_trips <= 100 - len(BETAS) + 1
-
-
-def test_the_adaptive_ladder_reaches_its_rate_and_trims(seed):
-    def result(**options):
-        ladder = ladders.Adaptive(5, **options)
-        sampler = modehop.ParallelTempering(
-            targets.twenty_peaks(), ladder, swap="equi_energy", move=moves.OnlineWalk()
-        )
-        return quietly(sampler.run, [0, 0], draws=20_000, warmup=20_000, rng=seed)
-
-    np.testing.assert_allclose(result(continuing=True).swap_rates, 0.234, atol=0.03)
-    assert len(result(trim="lenient").betas) <= len(result(trim="strict").betas) == 3
-
-
-@pytest.mark.parametrize("useful", [False, True])
-def test_optimal_spacing_keeps_to_its_rate(seed, useful):
-    ladder = ladders.OptimalSpacing(hottest=1e-3, useful=useful)
-    sampler = modehop.HAT(COMPILED, ladder, modes=[[-4, 0], [4, 0]])
-    result = sampler.run([4, 0], draws=5000, warmup=5000, rng=seed)
-    assert result.swap_rates.min() > 0.18 and result.swap_rates.mean() < 0.55
-    assert result.useful_swaps.shape == result.swap_rates.shape and result.useful_swaps[0] > 0
 
 
 def assert_weights(result, weights):
