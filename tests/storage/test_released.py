@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from models import assert_same, gaussian, two_modes
-from released import DRAWS, METHODS, arrays_of, run
+from released import DRAWS, METHODS, arrays_of, assert_labelled_by_side, run
 
 import modehop
 
@@ -52,8 +52,7 @@ def test_a_checkpoint_resumes_with_its_draws_first(saved, tmp_path, name, method
     elif draws_ahead:
         np.testing.assert_array_equal(resumed.stats["earlier_draws"], old.draws)
     if method in ("sample", "gradient"):
-        sides = np.array([mode.location[0] > 0 for mode in resumed.modes])
-        np.testing.assert_array_equal(sides[resumed.labels], resumed.draws[..., 0] > 0)
+        assert_labelled_by_side(resumed)
     assert_same(modehop.load(path), resumed)
 
 
