@@ -1,6 +1,7 @@
 """Small densities and helpers that several test files share. Pool workers import them too."""
 
 import functools
+import os
 import warnings
 
 import numpy as np
@@ -8,14 +9,21 @@ import numpy as np
 import modehop
 
 BETAS = [1, 0.3, 0.1, 0.03]
+LOG_LEFT, LOG_RIGHT = np.log(0.3), np.log(0.7)
 TWO_MODES_EVIDENCE = np.log(2 * np.pi)
+FALSE_ALARM = 1e-5  # the chance that one check fails on right draws
+
+
+def chosen_seed():
+    """That of the ``seed`` fixture, for helpers and their subprocesses."""
+    return int(os.environ.get("MODEHOP_TEST_SEED", 0))
 
 
 def two_modes(x):
     """Weights 0.3 and 0.7. It rounds alike for one point and for many."""
-    a, b = x[..., 0], x[..., 1]
+    a, b = x[..., 0][()], x[..., 1][()]  # scalars are far quicker than arrays of no dimensions
     left, right = (a + 4) * (a + 4) + b * b, (a - 4) * (a - 4) + b * b
-    return np.logaddexp(np.log(0.3) - 0.5 * left, np.log(0.7) - 0.5 * right)
+    return np.logaddexp(LOG_LEFT - 0.5 * left, LOG_RIGHT - 0.5 * right)
 
 
 def with_blob(x):
@@ -47,7 +55,7 @@ METHODS = ["sample", *SAMPLERS]
 
 def run(method, log_prob=two_modes, model=None, x0=(3.0, 0.5), **options):
     """A short run of ``sample`` or of a sampler class."""
-    options = {"rng": 0, "draws": 100, **options}
+    options = {"rng": chosen_seed(), "draws": 100, **options}
     if not isinstance(log_prob, modehop.Target):
         log_prob = modehop.Target(log_prob, 2, **model or {})
     if method == "sample":
@@ -69,13 +77,30 @@ def assert_same(first, second):
 
 
 def assert_mean(values, truth):
-    """Within five Monte Carlo errors, by batch means on (chain, draw). The errors must be small."""
+    """By batch means on (chain, draw), whose errors must be small.
+
+    One mean may miss by about five errors, and each of many by a little more.
+    """
+    from scipy import stats  # here, so that a pool's workers start quickly
+
     values = np.asarray(values, dtype=float)
-    batches = np.concatenate([part.mean(axis=1) for part in np.array_split(values, 10, axis=1)])
+    parts = np.array_split(values, max(10, 40 // len(values)), axis=1)
+    batches = np.concatenate([part.mean(axis=1) for part in parts])
     error = batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
     assert (error <= 0.1 * values.std(axis=(0, 1))).all(), "too few effective draws to tell"
-    np.testing.assert_array_less(abs(values.mean(axis=(0, 1)) - truth), 5 * error)
+    allowed = max(5, stats.t.isf(FALSE_ALARM / (2 * error.size), len(batches) - 1))
+    np.testing.assert_array_less(abs(values.mean(axis=(0, 1)) - truth), allowed * error)
 
 
-def assert_evidence(result, truth):
-    assert abs(result.log_evidence - truth) < 5 * result.log_evidence_error < 0.5
+def assert_evidence(result, truth, largest_error=0.05):
+    """Within five stated errors, which must be small, or padding them would pass."""
+    assert result.log_evidence_error < largest_error
+    assert abs(result.log_evidence - truth) < 5 * result.log_evidence_error
+
+
+def assert_weights(result, weights, largest_error=0.03):
+    """Of the modes, heaviest first, each within five stated errors, which must be small."""
+    assert len(result.modes) == len(weights)
+    for mode, weight in zip(result.modes, weights, strict=True):
+        assert mode.weight_error < largest_error
+        assert abs(mode.weight - weight) < 5 * mode.weight_error

@@ -65,8 +65,9 @@ def test_missing_data_say_where_they_come_from(tmp_path):
 def test_a_transform_draws_from_its_prior(rng):
     case = models.eight_schools()
     draws = case.from_cube(rng.random((200_000, 10)))
-    log_evidence = special.logsumexp(case.log_prob(draws)) - np.log(len(draws))
-    assert log_evidence == pytest.approx(case.reference.log_evidence, abs=0.02)
+    ratios = np.exp(case.log_prob(draws) - case.reference.log_evidence)
+    assert stats.sem(ratios) < 0.01
+    assert abs(ratios.mean() - 1) < 5 * stats.sem(ratios)
 
 
 @pytest.mark.parametrize("name", ["arma", "kriging"])
@@ -80,8 +81,11 @@ def test_quadrature_agrees_with_sampling_the_prior(name, rng):
     x = np.hstack([nodes, coefficients])
     log_proposal = proposal.logpdf(coefficients).sum(axis=1) - np.log(np.ptp(model.box, 1)).sum()
     log_weights = model.log_prob(x) + model.log_prior(x) - log_proposal
-    assert special.logsumexp(log_weights) - np.log(n) == pytest.approx(truth.log_evidence, abs=0.3)
-    assert (abs(special.softmax(log_weights) @ x - truth.means) / truth.sds).max() < 0.3
+    weights = special.softmax(log_weights)
+    error = np.sqrt(weights @ weights)  # of the log evidence, and of a mean in units of its sd
+    assert error < 0.15
+    assert abs(special.logsumexp(log_weights) - np.log(n) - truth.log_evidence) < 5 * error
+    assert (abs(weights @ x - truth.means) / truth.sds).max() < 5 * error
 
 
 def test_the_series_has_the_likelihood_of_its_covariance_matrix():

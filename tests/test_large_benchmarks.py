@@ -24,11 +24,14 @@ def test_gradients_agree_with_differences(name, rng):
     assert_gradient(case.value_and_grad, case.x0 + 0.01 * rng.random(len(case.x0)))
 
 
-def test_an_exact_answer_agrees_with_importance_sampling():
+def test_an_exact_answer_agrees_with_importance_sampling(seed):
     case = large.MODELS["spins"]()
-    truth, (sampled, _) = case.exact(), cross_check(case, 4000)
-    assert sampled.weights == pytest.approx(truth.weights, abs=0.04)
-    assert sampled.log_evidence == pytest.approx(truth.log_evidence, abs=0.05)
+    truth = case.exact()
+    sampled, effective = cross_check(case, 4000, seed)
+    error = effective**-0.5  # at most, of the log evidence, and twice that of a weight
+    assert error < 0.03
+    assert sampled.weights == pytest.approx(truth.weights, abs=5 * error / 2)
+    assert sampled.log_evidence == pytest.approx(truth.log_evidence, abs=5 * error)
 
 
 def test_the_judge_sees_a_lost_region_and_a_wrong_evidence(rng):

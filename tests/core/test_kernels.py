@@ -64,7 +64,10 @@ def test_successive_walk_steps_are_uncorrelated_and_have_the_given_shape(rng, di
     white = np.diff(result.draws, axis=1) @ np.linalg.inv(root).T / (2.38 / np.sqrt(dim))
     white = white.reshape(len(white), -1)
     moments = white.T @ white / len(white)
-    np.testing.assert_allclose(moments, np.eye(len(moments)), atol=5 * np.sqrt(2 / len(white)))
+    identity = np.eye(len(moments))
+    errors = np.sqrt((1 + identity) / len(white))
+    # There are up to tens of thousands of moments.
+    np.testing.assert_array_less(abs(moments - identity), 6.5 * errors)
 
 
 @pytest.mark.parametrize("scales", [np.ones(6), np.logspace(-8, 8, 6)])

@@ -170,7 +170,8 @@ def test_swap(rng, name):
         rng, swap=SWAPS[name], move=TIMID, sweeps=8 if "reclustered" in name else SWEEPS
     )
     if name in REFERENCE_SWAPS:
-        assert_same_rate(result.stats["acceptance"], run_reference(rng, **REFERENCE_SWAPS[name]))
+        expected = run_reference(rng, sweeps=6, **REFERENCE_SWAPS[name])
+        assert_same_rate(result.stats["acceptance"], expected)
 
 
 def test_snooker_update(rng, monkeypatch):
@@ -289,11 +290,11 @@ def test_periodic_coordinates(rng, monkeypatch, choices):
     )
 
 
-def run_reference(rng, **options):
+def run_reference(rng, sweeps=SWEEPS, **options):
     """Checks the reference's invariance too, and returns its swap acceptance."""
     factors = 0.1 * BETAS[:, None, None] ** -0.5 * np.eye(2)
     draws, acceptance = numpy_samplers.parallel(
-        PATHS["likelihood"][1], exact(rng), BETAS, factors, SWEEPS, rng, **options
+        PATHS["likelihood"][1], exact(rng), BETAS, factors, sweeps, rng, **options
     )
     assert_alike(TARGET.draw(N, rng), draws[:, -1])
     return acceptance

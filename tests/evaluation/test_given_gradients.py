@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from models import gaussian, quietly
+from models import assert_evidence, gaussian, quietly
 from scipy import stats
 
 import modehop
@@ -152,7 +152,7 @@ def test_a_wrong_gradient_is_found_in_single_precision_and_in_a_prior():
         )
 
 
-def test_sample_refuses_a_wrong_gradient_but_does_without_a_targets():
+def test_sample_refuses_a_wrong_gradient_but_does_without_a_targets(seed):
     def wrong(x):
         return x * [-1, 1]
 
@@ -160,6 +160,6 @@ def test_sample_refuses_a_wrong_gradient_but_does_without_a_targets():
         modehop.sample(gaussian, prior={"a": (0, 1), "b": (0, 1)}, grad=wrong)
     with pytest.raises(TypeError, match=r"must return \(value, gradient\)"):
         modehop.sample(gaussian, [1, 1], grad=True)
-    target = modehop.Target(gaussian, 2, grad=wrong)
-    result = quietly(modehop.sample, target, [1, 1], max_evals=8000, rng=0)
-    assert abs(result.log_evidence - np.log(2 * np.pi)) < 0.05
+    target = modehop.Target(gaussian, 2, grad=wrong, vectorized=True)
+    result = quietly(modehop.sample, target, [1, 1], max_evals=20_000, rng=seed)
+    assert_evidence(result, np.log(2 * np.pi))

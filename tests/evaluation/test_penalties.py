@@ -1,5 +1,8 @@
 """A huge negative number that stands for minus infinity."""
 
+import functools
+import itertools
+
 import numpy as np
 import pytest
 from models import assert_same, run, two_modes
@@ -10,18 +13,20 @@ from modehop._evaluation.evaluator import Evaluator
 PENALTIES = [-1e10, -1e30, -1e300, -np.finfo(float).max, np.float32(-1e30), -(2.0**63)]
 
 
-@pytest.mark.parametrize("vectorized", [False, True])
+@functools.lru_cache(typed=True)
+def walled(method, low, vectorized):
+    def log_prob(x):
+        return np.where(x[..., 1] < 0, low, two_modes(x))
+
+    return run(method, log_prob, {"vectorized": vectorized})
+
+
 @pytest.mark.parametrize(
-    ("method", "penalty"), [("sample", -1e30), *(("parallel", p) for p in PENALTIES)]
+    ("method", "penalty", "vectorized"),
+    [("sample", -1e30, True), *itertools.product(["parallel"], PENALTIES, [False, True])],
 )
 def test_a_penalty_acts_as_minus_infinity(method, penalty, vectorized):
-    def walled(low):
-        def log_prob(x):
-            return np.where(x[..., 1] < 0, low, two_modes(x))
-
-        return run(method, log_prob, {"vectorized": vectorized})
-
-    assert_same(walled(penalty), walled(-np.inf))
+    assert_same(walled(method, penalty, vectorized), walled(method, -np.inf, True))
 
 
 @pytest.mark.parametrize(

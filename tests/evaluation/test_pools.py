@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import functools
 import heapq
 import itertools
 import multiprocessing
@@ -36,13 +37,15 @@ if "fork" not in multiprocessing.get_all_start_methods():
 SHORT = {"draws": 5, "warmup": 15}
 
 
+@functools.cache
+def serial_sample():
+    return run("sample", with_blob, max_evals=3000)
+
+
 @pytest.mark.parametrize("kind", POOLS)
 def test_standard_pools(kind):
     with POOLS[kind]() as pool:
-        assert_same(
-            run("sample", with_blob, pool=pool, max_evals=3000),
-            run("sample", with_blob, max_evals=3000),
-        )
+        assert_same(run("sample", with_blob, pool=pool, max_evals=3000), serial_sample())
         assert_same(
             run("parallel", model={"vectorized": True}, pool=pool, **SHORT),
             run("parallel", **SHORT),
@@ -220,9 +223,17 @@ def test_workers_that_are_retired_have_not_died():
         assert mapped(pool, time.sleep, [0.12] * 3, np.inf) == [None] * 3
 
 
-@pytest.mark.parametrize("method", ["sample", "parallel"])
-@pytest.mark.parametrize("kind", [ThreadPool, concurrent.futures.ThreadPoolExecutor, None])
-@pytest.mark.parametrize("stall_after", [0, 300])
+@pytest.mark.parametrize(
+    ("method", "kind", "stall_after"),
+    [
+        ("sample", ThreadPool, 0),
+        ("sample", concurrent.futures.ThreadPoolExecutor, 300),
+        ("parallel", ThreadPool, 300),
+        ("parallel", concurrent.futures.ThreadPoolExecutor, 0),
+        ("parallel", None, 0),
+        ("parallel", None, 300),
+    ],
+)
 def test_max_time_holds_when_workers_stall(method, kind, stall_after, monkeypatch, tmp_path):
     monkeypatch.setattr(journal, "PATIENCE_SECONDS", (0, 0))
     calls, release = itertools.count(), threading.Event()

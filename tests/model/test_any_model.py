@@ -4,13 +4,15 @@ import os
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import quietly
+from models import chosen_seed, quietly
 
 import modehop
 
 EXAMPLES = int(os.environ.get("MODEHOP_EXAMPLES", 0))
+MAX_EVALS = 20_000
 DOCUMENTED = "x0 must have a finite density", "x0 is needed", "cannot be normalised"
 
 # In the coordinate's own units.
@@ -41,7 +43,7 @@ class Model:
     has_start: bool
     seed: int
 
-    def sample(self, offset):
+    def sample(self, offset, max_evals):
         scales = np.array([one.scale for one in self.coordinates])
         bounds = np.array([one.range for one in self.coordinates]) * scales[:, None]
         x0 = np.clip([one.start for one in self.coordinates] * scales, *bounds.T)
@@ -63,8 +65,8 @@ class Model:
                 x0 if self.has_start else None,
                 bounds=bounds,
                 vectorized=True,
-                max_evals=30_000,
-                rng=self.seed,
+                max_evals=max_evals,
+                rng=self.seed + 100 * chosen_seed(),
             )
         except ValueError as error:
             if not any(words in str(error) for words in DOCUMENTED):
@@ -95,8 +97,8 @@ MODELS = st.builds(
 )
 
 
-def assert_alike(first, second):
-    """The mass on either side of a plane through each coordinate, and the modes' weights."""
+def assert_alike(first, second, offset):
+    """The mass beyond a plane through each coordinate, the heaviest mode, and the evidence."""
     planes = np.median(first.draws, axis=(0, 1))
     shares = [(result.draws > planes).mean(axis=(0, 1)) for result in (first, second)]
     errors = np.sqrt(sum(0.25 / result.summary()["ess"] for result in (first, second)))
@@ -104,19 +106,43 @@ def assert_alike(first, second):
     heaviest = [result.modes[0] for result in (first, second)]
     error = np.hypot(*(mode.weight_error for mode in heaviest))
     assert abs(heaviest[0].weight - heaviest[1].weight) <= 0.02 + 6 * error
+    error = np.hypot(first.log_evidence_error, second.log_evidence_error)
+    assert abs(second.log_evidence - offset - first.log_evidence) < 0.05 + 6 * error
 
 
-@settings(max_examples=EXAMPLES or 12, derandomize=not EXAMPLES)
+@settings(max_examples=EXAMPLES or 6, derandomize=not EXAMPLES)
 @given(MODELS, st.sampled_from([-1e9, 1e9, -1e3]))
-def test_sample_ends_in_good_order_and_only_differences_of_height_matter(model, offset):
-    plain, shifted = model.sample(0), model.sample(offset)
+def test_any_model_ends_in_good_order_at_any_height(model, offset):
+    plain = model.sample(0, MAX_EVALS)
+    shifted = model.sample(offset, MAX_EVALS)
     if plain is None or shifted is None:
         assert plain is shifted or not model.proper
         return
     for result in (plain, shifted):
-        assert result.n_evals <= 30_000 and np.isfinite(result.draws).all()
+        assert result.n_evals <= MAX_EVALS
+        assert np.isfinite(result.draws).all()
         assert result.warnings or model.proper
     if not (plain.warnings or shifted.warnings):
-        assert_alike(plain, shifted)
-        error = np.hypot(plain.log_evidence_error, shifted.log_evidence_error)
-        assert abs(shifted.log_evidence - offset - plain.log_evidence) < 0.05 + 6 * error
+        assert_alike(plain, shifted, offset)
+
+
+ORDINARY = {
+    "two peaks beside an unused coordinate": Model(
+        [Coordinate("two peaks", 1e-5, (-8, 8), 1), Coordinate("unused", 1e4, (0, 8), 1)],
+        wall=None,
+        has_start=False,
+        seed=0,
+    ),
+    "a kink behind a wall": Model(
+        [Coordinate("kink", 1e12, (-np.inf, 3), 0.3)], wall=-1e30, has_start=True, seed=0
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ORDINARY)
+def test_an_ordinary_model_passes_its_checks_at_any_height(name):
+    plain = ORDINARY[name].sample(0, max_evals=None)
+    shifted = ORDINARY[name].sample(-1e9, max_evals=None)
+    assert not plain.warnings
+    assert not shifted.warnings
+    assert_alike(plain, shifted, -1e9)

@@ -5,7 +5,16 @@ import time
 
 import numpy as np
 import pytest
-from models import METHODS, assert_mean, gaussian, quietly, run, two_modes
+from models import (
+    METHODS,
+    assert_evidence,
+    assert_mean,
+    assert_weights,
+    gaussian,
+    quietly,
+    run,
+    two_modes,
+)
 from scipy import special
 
 import modehop
@@ -24,10 +33,6 @@ def sample(seed):
     return run_sample
 
 
-def assert_log_evidence(result, truth):
-    assert abs(result.log_evidence - truth) < 0.1
-
-
 # Bounds are open.
 
 
@@ -41,7 +46,7 @@ def test_a_width_bounded_by_zero(sample):
 
 def test_an_index_never_reaches_its_upper_bound(sample):
     result = sample(lambda x: np.log([0.2, 0.3, 0.5])[x[:, 0].astype(int)], [0.5], [(0, 3)])
-    assert_log_evidence(result, 0)
+    assert_evidence(result, 0)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -61,16 +66,17 @@ def test_a_move_of_your_own_may_step_onto_a_bound(seed):
 
     target = modehop.Target(lambda x: 0.0, bounds=[(0, 2)])
     sampler = modehop.ParallelTempering(target, [1], move=modehop.moves.Proposal(neighbour))
-    assert {*sampler.run(0, warmup=0, rng=seed).draws.flat} == {0, 1, 2}
+    result = quietly(sampler.run, 0, draws=100, warmup=0, rng=seed)
+    assert {*result.draws.flat} == {0, 1, 2}
 
 
 # Only differences of height matter.
 
 
-@pytest.mark.parametrize("offset", [-1e9, -1e12])
-def test_a_large_offset_changes_only_the_evidence(sample, offset):
+def test_a_large_offset_changes_only_the_evidence(sample):
+    offset = -1e12
     result = sample(lambda x: two_modes(x) + offset, [0, 0], BOX)
-    assert_log_evidence(result, LOG_2PI + offset)
+    assert_evidence(result, LOG_2PI + offset)
     assert_mean(result.draws[..., 0] > 0, 0.7)
 
 
@@ -78,18 +84,25 @@ def test_a_start_on_a_penalty(sample):
     def log_prob(x):
         return np.where(x[:, 0] < 0, -1e300, gaussian(x))
 
-    assert_log_evidence(sample(log_prob, [-4, 3], BOX), np.log(np.pi))
+    assert_evidence(sample(log_prob, [-4, 3], BOX), np.log(np.pi))
     with pytest.raises(ValueError, match=r"x0 = \[-4.0, 3.0\].*penalty"):
         run("parallel", log_prob, {"vectorized": True}, x0=[-4, 3])
 
 
-@pytest.mark.parametrize(("dim", "penalty"), [(3, -np.inf), (5, -1e100)])
+@pytest.mark.parametrize(
+    ("dim", "penalty"),
+    [
+        (2, -1e100),
+        pytest.param(3, -np.inf, marks=pytest.mark.integration),
+        pytest.param(5, -1e100, marks=pytest.mark.integration),
+    ],
+)
 def test_coordinates_in_order(sample, dim, penalty):
     def log_prob(x):
         return np.where((np.diff(x) > 0).all(axis=1), gaussian(x), penalty)
 
     result = sample(log_prob, np.linspace(-1, 1, dim), [(-10, 10)] * dim)
-    assert_log_evidence(result, dim / 2 * LOG_2PI - np.log(math.factorial(dim)))
+    assert_evidence(result, dim / 2 * LOG_2PI - np.log(math.factorial(dim)))
 
 
 # Mass across decades, or in steps.
@@ -104,26 +117,25 @@ def test_modes_decades_apart_under_a_log_prior(sample):
         return np.logaddexp(-50 * (np.log10(x) + 2) ** 2, -50 * (np.log10(x) - 1) ** 2)
 
     result = sample(log_prob, [1], [(1e-4, 1e3)], log_prior=log_uniform)
-    assert_log_evidence(result, LOG_2PI / 2 + np.log(0.2 * np.log(10)))
+    assert_evidence(result, LOG_2PI / 2 + np.log(0.2 * np.log(10)))
     assert_mean(result.draws[..., 0] < 0.3, 0.5)
 
 
 def test_an_upper_limit_fills_each_decade_alike(sample):
     result = sample(gaussian, [1, 0], [(1e-6, 1e3), (-10, 10)], log_prior=log_uniform)
-    assert_log_evidence(result, LOG_2PI / 2 + np.log(special.exp1(0.5e-12) / 2))
+    assert_evidence(result, LOG_2PI / 2 + np.log(special.exp1(0.5e-12) / 2))
     assert_mean(result.draws[..., 0] < 1e-3, 0.498)
 
 
-@pytest.mark.parametrize("repeat", range(3))
-def test_models_chosen_by_an_index(sample, seed, repeat):
+def test_models_chosen_by_an_index(sample):
     """Each is flat along the index, and must not be listed in pieces."""
 
     def log_prob(x):
         model = x[:, 0].astype(int)
         return np.log([0.2, 0.3, 0.5])[model] - 50 * (x[:, 1] - 3 * (model - 1)) ** 2
 
-    result = sample(log_prob, [0.5, 0], [(0, 3), (-10, 10)], rng=3 * seed + repeat)
-    np.testing.assert_allclose([mode.weight for mode in result.modes], [0.5, 0.3, 0.2], atol=0.05)
+    result = sample(log_prob, [0.5, 0], [(0, 3), (-10, 10)])
+    assert_weights(result, [0.5, 0.3, 0.2])
 
 
 def test_the_likelihood_is_not_called_far_outside_the_prior(sample):
@@ -150,14 +162,14 @@ def test_a_gaussian_process_that_raises_far_outside_the_prior(sample):
 
     grid = np.mgrid[-3:5:80j, -1:3:80j].reshape(2, -1).T
     truth = special.logsumexp(log_prob(grid) + log_prior(grid)) + np.log(8 * 4 / 79**2)
-    assert_log_evidence(sample(log_prob, [0, 0], None, log_prior=log_prior), truth)
+    assert_evidence(sample(log_prob, [0, 0], None, log_prior=log_prior), truth)
 
 
 # Time and blobs.
 
 
 @pytest.mark.parametrize("seconds", [0.01, 0.2])
-def test_max_time_holds_for_a_slow_vectorized_function(monkeypatch, seconds):
+def test_max_time_holds_for_a_slow_vectorized_function(monkeypatch, sample, seconds):
     """The clock is the function's own, and moves by these seconds for each row."""
     now = [0.0]
 
@@ -167,7 +179,7 @@ def test_max_time_holds_for_a_slow_vectorized_function(monkeypatch, seconds):
 
     for name in ("monotonic", "perf_counter"):
         monkeypatch.setattr(time, name, lambda: now[0])
-    quietly(modehop.sample, slow, [0, 0], bounds=BOX, vectorized=True, max_time=200 * seconds)
+    quietly(sample, slow, [0, 0], BOX, max_time=200 * seconds)
     assert 1 <= now[0] / (200 * seconds) < 2
 
 

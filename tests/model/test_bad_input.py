@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import BETAS, METHODS, gaussian, quietly, run
 
@@ -98,6 +98,7 @@ NAMES = "x0 bounds log_prior periodic names kwargs draws chains thin max_time rn
 
 
 @pytest.mark.parametrize("name", NAMES.split())
+@settings(max_examples=20)
 @given(value=ODD)
 def test_any_argument_either_works_or_is_named_in_the_error(name, value):
     options = {"x0": [0.5, 0.5], "max_evals": 150, "rng": 0, name: value}

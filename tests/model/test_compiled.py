@@ -5,6 +5,7 @@ import ctypes
 import math
 
 import pytest
+from models import run
 from scipy import LowLevelCallable
 
 import modehop
@@ -63,7 +64,8 @@ def test_the_int_may_have_another_name():
     """On Windows, c_int is a four-byte class named c_long."""
     c_long = type("c_long", (ctypes._SimpleCData,), {"_type_": "i"})
     target = modehop.Target(by_ctypes(lambda dim, x, data: -(x[0] ** 2), c_long), 1)
-    result = modehop.sample(target, [0.5], rng=1)
+    result = run("sample", target, x0=[0.5])
+    assert result.draws.size
     assert result.log_prob == pytest.approx(-(result.draws[..., 0] ** 2))
     with pytest.raises(ValueError, match="signature"):
         modehop.Target(by_ctypes(lambda dim, x, data: 0.0, ctypes.c_int64), 1)

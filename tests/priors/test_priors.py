@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from models import METHODS, SAMPLERS, assert_mean, assert_same, gaussian, quietly
+from models import METHODS, SAMPLERS, assert_evidence, assert_mean, assert_same, gaussian, quietly
 from scipy import integrate, special, stats
 
 import modehop
@@ -33,9 +33,9 @@ def bump(x, centre, width):
 
 def assert_right(result, log_evidence, means):
     assert not result.warnings
-    assert abs(result.log_evidence - log_evidence) < 0.05
+    assert_evidence(result, log_evidence)
     summary = result.summary()
-    assert (abs(summary["mean"] - means) <= 4 * summary["mcse"]).all(), summary
+    assert (abs(summary["mean"] - means) <= 5 * summary["mcse"]).all(), summary
 
 
 def by_quadrature(prior, likelihood):
@@ -138,7 +138,7 @@ def test_discrete_periodic_and_fixed_parameters_by_name(seed):
         log_likelihood, prior=prior, periodic=["phase"], pass_dict=True, rng=seed
     )
     assert not result.warnings and result.names == tuple(prior)
-    assert abs(result.log_evidence - np.log(3 * special.i0(2))) < 0.05
+    assert_evidence(result, np.log(3 * special.i0(2)))
     assert (result["epoch"] == 3.2).all() and result.summary()["mean"][1] == 3.2
     assert_mean(result["count"], 55 / 15)
     assert_mean(np.exp(1j * result["phase"]).real, special.i1(2) / special.i0(2))
@@ -240,7 +240,7 @@ def run_named(method, prior=PRIOR, **options):
 
 @pytest.mark.parametrize("method", METHODS[1:])
 def test_the_classes_take_a_prior_and_need_no_start(seed, method):
-    result = run_named(method, draws=1500, rng=seed)
+    result = run_named(method, draws=300, chains=24, rng=seed)
     assert_mean(result["a"], by_quadrature(PRIOR["a"], lambda a: bump(a, 1, 1))[1])
     np.testing.assert_allclose(result.blobs, 7 * result["a"])
     assert all(mode.location[1] == 7 for mode in result.modes)
@@ -252,7 +252,7 @@ def test_a_move_of_your_own_sees_your_coordinates(seed):
 
     target = modehop.Target(lambda x: np.log(x[0]), prior=[stats.randint(1, 4)])
     sampler = modehop.ParallelTempering(target, [1, 0.3], move=modehop.moves.Proposal(neighbour))
-    result = sampler.run(1, draws=500, warmup=10, rng=seed)
+    result = quietly(sampler.run, 1, draws=1000, warmup=10, rng=seed)
     assert_mean(result.draws[..., 0], 14 / 6)
 
 

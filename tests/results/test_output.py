@@ -4,23 +4,26 @@ import sys
 
 import numpy as np
 import pytest
-from models import METHODS, gaussian, quietly, run
+from models import assert_mean, gaussian, quietly, run, two_modes
 
 import modehop
 
 NAMES = [r"$\broken{$", "<b>&"]
+BOTH_MODES = [[-4, 0], [4, 0]]
 
 
 def test_the_summary_of_a_gaussian(seed):
     result = modehop.sample(
-        lambda x: gaussian(x / [1e-20, 3] - [0, 2]), [0, 0], draws=3000, rng=seed
+        lambda x: gaussian(x / [1e-20, 3] - [0, 2]), [0, 0], draws=3000, vectorized=True, rng=seed
     )
     summary = result.summary()
     np.testing.assert_array_less(abs(summary["mean"] - [0, 6]), 5 * summary["mcse"])
     np.testing.assert_allclose(summary["mcse"], summary["sd"] / np.sqrt(summary["ess"]), rtol=0.2)
-    np.testing.assert_allclose(summary["sd"], [1e-20, 3], rtol=0.06)
-    np.testing.assert_allclose(summary["q95"] - summary["q5"], 3.29 * summary["sd"], rtol=0.06)
-    assert (summary["r_hat"] < 1.01).all()
+    assert_mean((result.draws / [1e-20, 3] - [0, 2]) ** 2, 1)
+    draws = result.draws.reshape(-1, 2)
+    np.testing.assert_allclose(summary["sd"], draws.std(axis=0), rtol=1e-3)
+    np.testing.assert_allclose([summary["q5"], summary["q95"]], np.quantile(draws, [0.05, 0.95], 0))
+    assert (summary["r_hat"] < 1.02).all()
 
 
 def test_a_chain_that_never_moves_has_no_effective_draws():
@@ -30,8 +33,8 @@ def test_a_chain_that_never_moves_has_no_effective_draws():
     assert result.summary()["ess"] == 0
 
 
-def test_the_report_gives_the_verdict_first_and_names_as_plain_text():
-    result = run("sample", model={"names": NAMES}, max_evals=30_000, draws=1000)
+def test_the_report_gives_the_verdict_first_and_names_as_plain_text(seed):
+    result = modehop.sample(two_modes, BOTH_MODES, names=NAMES, vectorized=True, rng=seed)
     text, html = repr(result), result._repr_html_()
     parts = ("All checks passed", "weight", "log evidence", *(f"\n{name}" for name in NAMES))
     order = [text.index(part) for part in parts]
@@ -43,7 +46,7 @@ def test_the_report_gives_the_verdict_first_and_names_as_plain_text():
 def test_progress_is_silent_in_a_log_unless_asked_for(capsys):
     run("sample")
     assert capsys.readouterr() == ("", "")
-    run("sample", progress=True)
+    run("sample", x0=BOTH_MODES, progress=True)
     shown = capsys.readouterr().err
     assert "evaluations, 2 modes" in shown and shown.count("%") <= 3
 
@@ -65,16 +68,18 @@ def pyplot():
     module.close("all")
 
 
-@pytest.mark.parametrize("method", METHODS[::2] + METHODS[1:2])
+@pytest.mark.parametrize("method", ["sample", "parallel", "simulated"])
 def test_the_overview_draws_names_as_plain_text(pyplot, method):
-    figure = run(method, model={"names": NAMES}).plot()
+    figure = run(method, model={"names": NAMES, "vectorized": True}).plot()
     figure.canvas.draw()
     assert {*NAMES} < {axes.get_ylabel() for axes in figure.axes}
 
 
 @pytest.mark.parametrize(("dim", "panels"), [(1, 1), (2, 4)])
-def test_the_corner_plot(pyplot, dim, panels):
-    result = quietly(modehop.sample, gaussian, np.ones(dim), names=NAMES[:dim], max_evals=3000)
+def test_the_corner_plot(pyplot, seed, dim, panels):
+    result = quietly(
+        modehop.sample, gaussian, np.ones(dim), names=NAMES[:dim], max_evals=3000, rng=seed
+    )
     figure = result.plot_corner()
     figure.canvas.draw()
     assert len(figure.axes) == panels

@@ -10,10 +10,26 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from models import METHODS, assert_same, baseline, quietly, run, two_modes, with_blob
+from models import (
+    METHODS,
+    SAMPLERS,
+    assert_same,
+    baseline,
+    chosen_seed,
+    quietly,
+    run,
+    two_modes,
+    with_blob,
+)
 
 import modehop
 from benchmarks.checks import kills
+
+
+def assert_extends(longer, first):
+    kept = first.draws.shape[1]
+    assert longer.draws.shape[1] > kept
+    np.testing.assert_array_equal(longer.draws[:, :kept], first.draws)
 
 
 class Failing:
@@ -48,22 +64,30 @@ def test_a_run_broken_in_every_phase_ends_as_an_unbroken_one(
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_raising_draws_or_max_evals_continues_the_chain(tmp_path, method):
+def test_raising_draws_continues_the_chain(tmp_path, method):
     run(method, draws=50, checkpoint=tmp_path / "run")
-    longer = run(method, draws=150, checkpoint=tmp_path / "run", threads=1)
-    assert_same(longer, run(method, draws=150))
-    longest = run(method, draws=None, max_evals=longer.n_evals + 5000, checkpoint=tmp_path / "run")
-    assert longest.draws.shape[1] > 150
-    np.testing.assert_array_equal(longest.draws[:, :150], longer.draws)
+    assert_same(run(method, checkpoint=tmp_path / "run", threads=1), baseline(method))
 
 
-def test_a_finished_run_is_read_back_and_not_run_again(tmp_path):
-    first = quietly(modehop.sample, two_modes, [0, 0], checkpoint=tmp_path / "run")
-    assert_same(quietly(modehop.sample, Failing(20), [0, 0], checkpoint=tmp_path / "run"), first)
+@pytest.mark.parametrize("method", SAMPLERS)
+def test_raising_max_evals_continues_the_chain_of_a_class(tmp_path, method):
+    first = run(method, checkpoint=tmp_path / "run")
+    longer = run(method, draws=None, max_evals=first.n_evals + 5000, checkpoint=tmp_path / "run")
+    assert_extends(longer, first)
 
 
-def test_kills_at_random_moments(tmp_path, rng):
-    assert kills.survive("sample", 2, tmp_path, rng) == 2
+def test_a_run_that_passed_is_read_back_and_a_higher_max_evals_extends_it(tmp_path, seed):
+    def sample(log_prob, **options):
+        options |= {"bounds": [(-10, 10)] * 2, "vectorized": True, "rng": seed}
+        return modehop.sample(log_prob, checkpoint=tmp_path / "run", **options)
+
+    first = sample(two_modes)
+    assert_same(sample(Failing(20)), first)
+    assert_extends(sample(two_modes, max_evals=2 * first.n_evals), first)
+
+
+def test_a_kill_at_a_random_moment(tmp_path, rng):
+    assert kills.survive("sample", 1, tmp_path, rng) == 1
 
 
 @pytest.mark.parametrize("method", ["sample", "parallel"])
@@ -75,9 +99,18 @@ def test_max_time_in_warm_up_gives_no_draws_and_says_so(tmp_path, method):
     assert_same(run(method, checkpoint=tmp_path / "run"), baseline(method))
 
 
-def test_max_time_returns_the_draws_so_far():
-    sampler = modehop.ParallelTempering(modehop.targets.twenty_peaks())
-    assert quietly(sampler.run, [0, 0], warmup=0, max_evals=10**15, max_time=0.5).draws.size
+def test_max_time_returns_the_draws_so_far(monkeypatch):
+    """The clock moves by a second for each evaluation."""
+    calls = []
+    monkeypatch.setattr(time, "monotonic", lambda: float(len(calls)))
+
+    def counted(x):
+        calls.append(x)
+        return two_modes(x)
+
+    result = run("parallel", counted, draws=None, warmup=0, max_evals=10**15, max_time=2000)
+    assert result.draws.size
+    assert "max_time ran out" in repr(result)
 
 
 @pytest.mark.parametrize("scheme", [modehop.ParallelTempering, modehop.SimulatedTempering])
@@ -104,12 +137,20 @@ def test_ctrl_c_with_no_draws_is_raised_again():
         run("sample", Failing(500, KeyboardInterrupt))
 
 
+@pytest.fixture(scope="module", params=["sample", "parallel"])
+def finished(request, tmp_path_factory):
+    """A method, and the bytes of its checkpoint."""
+    path = tmp_path_factory.mktemp("finished") / "run"
+    run(request.param, draws=10, checkpoint=path)
+    return request.param, path.read_bytes()
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"chains": 2}, "chains was 4 and is now 2"),
         ({"thin": 2}, "thin was 1"),
-        ({"rng": 5}, "seeded differently"),
+        ({"rng": chosen_seed() + 1}, "seeded differently"),
         ({"x0": [1, 1]}, "x0 was"),
         ({"model": {"bounds": [[-9, 9]] * 2}}, "bounds was"),
         ({"log_prob": lambda x: 1.01 * two_modes(x)}, "density has changed"),
@@ -117,11 +158,10 @@ def test_ctrl_c_with_no_draws_is_raised_again():
         ({"max_evals": 100}, "already made"),
     ],
 )
-@pytest.mark.parametrize("method", ["sample", "parallel"])
-def test_a_wrong_resume_leaves_the_file_untouched(tmp_path, method, change, message):
+def test_a_wrong_resume_leaves_the_file_untouched(tmp_path, finished, change, message):
+    method, before = finished
     path = tmp_path / "run"
-    run(method, draws=10, checkpoint=path)
-    before = path.read_bytes()
+    path.write_bytes(before)
     with pytest.raises(ValueError, match=message):
         run(**{"method": method, "checkpoint": path, **change})
     assert path.read_bytes() == before

@@ -9,6 +9,7 @@ from scipy import stats
 import modehop
 from benchmarks.checks import class_evidence
 from modehop import ladders, paths
+from modehop._evaluation.threads import Pace
 
 NORMAL = -0.5 * np.log(1 + 3**2) * 2  # of `gaussian` under a normal prior of width 3, in 2-d
 
@@ -36,7 +37,7 @@ def test_it_is_the_exact_one(seed, case, scheme):
     ids=["prior", "log_prior", "bounds"],
 )
 def test_it_means_what_it_does_for_sample(seed, model, truth):
-    assert_evidence(run(model=model, draws=4000, rng=seed), truth)
+    assert_evidence(run(model=model, draws=3000, chains=24, rng=seed), truth)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -46,7 +47,8 @@ def test_zero_likelihood_over_part_of_the_prior_and_a_super_cold_level(seed, sch
 
     ladder = [2, 1, 0.3, 0.05, 0][scheme is modehop.TemperedTransitions :]
     model = {"bounds": [(-6, 6)] * 2}
-    assert_evidence(run(half, scheme, ladder, model=model, draws=2000, rng=seed), np.log(np.pi))
+    result = run(half, scheme, ladder, model=model, draws=2000, chains=24, rng=seed)
+    assert_evidence(result, np.log(np.pi))
 
 
 @pytest.mark.parametrize(
@@ -67,7 +69,7 @@ def test_neither_threads_nor_a_resume_change_it(tmp_path, monkeypatch):
     target, _, start, _ = class_evidence.mixture()
     sampler, options = modehop.ParallelTempering(target, [1, 0.1, 0]), {"rng": 0, "warmup": 50}
     whole = quietly(sampler.run, start, draws=300, threads=1, **options)
-    monkeypatch.setattr(modehop._model.threads.Pace, "choose", lambda *_, **__: (2, True, False))
+    monkeypatch.setattr(Pace, "choose", lambda *_, **__: (2, True, False))
     for draws in (37, 300):
         result = quietly(sampler.run, start, draws=draws, checkpoint=tmp_path / "run", **options)
     assert whole.log_evidence is not None

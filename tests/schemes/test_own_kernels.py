@@ -51,7 +51,8 @@ def test_ising_energies_match_enumeration(seed, scheme):
     levels, counts = np.unique(energies, return_counts=True)
     masses = special.softmax(np.log(counts) - levels)
     sampler = scheme(ising.target, [1, 0.75, 0.55, 0.35], move=ising.kernel)
-    result = quietly(sampler.run, [1] * 16, draws=3000, warmup=300, rng=seed)
+    draws = 6000 if scheme is modehop.TemperedTransitions else 3000  # it mixes more slowly
+    result = quietly(sampler.run, [1] * 16, draws=draws, warmup=300, rng=seed)
     assert_mean(result.draws[..., :1] < levels[:4] + 0.01, np.cumsum(masses)[:4])
     assert_mean(result.draws[..., 1], 0)
 
@@ -84,14 +85,14 @@ def test_a_proposal_may_reach_impossible_states_but_a_kernel_may_not(seed):
 
 
 @pytest.mark.parametrize("scheme", ising.SCHEMES)
-def test_an_infinite_energy_rejects_at_beta_zero(scheme):
+def test_an_infinite_energy_rejects_at_beta_zero(seed, scheme):
     def propose(state, beta, rng):
         assert state[0] != 2
         return flip(state, beta, rng)
 
     target = modehop.EnergyTarget(lambda state: np.inf if state[0] == 2 else 0.0, copy=list)
     sampler = scheme(target, [1, 0], move=moves.Proposal(propose))
-    assert quietly(sampler.run, [0, 0], draws=100, warmup=50).draws[..., 0].max() == 1
+    assert quietly(sampler.run, [0, 0], draws=100, warmup=50, rng=seed).draws[..., 0].max() == 1
 
 
 @pytest.mark.parametrize("value", [np.nan, -np.inf])
@@ -142,11 +143,11 @@ def birth_or_death(state, beta, rng):
     return (state + [1.0] if rng.random() < 0.5 else state[:-1]), 0.0
 
 
-def test_short_records_are_padded_and_long_ones_need_names():
+def test_short_records_are_padded_and_long_ones_need_names(seed):
     def run(names):
         target = modehop.EnergyTarget(lambda s: 0 if len(s) < 3 else np.inf, names=names, copy=list)
         sampler = modehop.ParallelTempering(target, [1], move=moves.Proposal(birth_or_death))
-        return quietly(sampler.run, [], warmup=0, rng=0)
+        return quietly(sampler.run, [], warmup=0, rng=seed)
 
     assert_mean(np.isnan(run(["a", "b"]).draws), [1 / 3, 2 / 3])
     with pytest.raises(ValueError, match="2 numbers, but there are 1 names"):

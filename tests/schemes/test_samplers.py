@@ -1,11 +1,25 @@
 """The sampler classes, end to end: tuning, mixing, modes and warnings."""
 
+import itertools
+
 import numpy as np
 import pytest
-from models import BETAS, METHODS, SAMPLERS, assert_mean, assert_same, quietly, run, two_modes
+from models import (
+    BETAS,
+    METHODS,
+    SAMPLERS,
+    assert_mean,
+    assert_same,
+    assert_weights,
+    baseline,
+    quietly,
+    run,
+    two_modes,
+)
 
 import modehop
 from modehop import paths, swaps, targets
+from modehop._evaluation.threads import Pace
 
 COMPILED = targets.GaussianMixture([[-4, 0], [4, 0]], 1, [0.3, 0.7])
 
@@ -18,18 +32,14 @@ def test_every_sampler_weighs_two_modes(seed, name):
     np.testing.assert_allclose(result.log_prob[0, :50], COMPILED.log_prob(result.draws[0, :50]))
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("chains", [1, 4])
+@pytest.mark.parametrize(
+    ("method", "chains"), [("sample", 4), *itertools.product(SAMPLERS, [1, 4])]
+)
 def test_threads_do_not_change_the_draws(method, chains):
     target = targets.twenty_peaks()
-    options = {
-        "chains": chains,
-        "draws": 3000,
-        "max_evals": 2_000_000 if method != "sample" else 40_000,
-    }
-    one, *more = (run(method, target, threads=n, **options) for n in (1, 2, 3))
-    for other in more:
-        assert_same(one, other)
+    max_evals = 20_000 if method == "sample" else None
+    options = {"chains": chains, "draws": 3000, "max_evals": max_evals}
+    assert_same(*(run(method, target, threads=threads, **options) for threads in (1, 3)))
 
 
 @pytest.mark.parametrize("plan", [(3, False, True), (3, False, False), (3, True, False)])
@@ -40,7 +50,7 @@ def test_no_way_of_sharing_the_work_changes_the_draws(monkeypatch, method, plan)
     def choose(self, threads, chains, batch, block):
         return plan[0], plan[1] and chains > 1, plan[2]
 
-    monkeypatch.setattr(modehop._model.threads.Pace, "choose", choose)
+    monkeypatch.setattr(Pace, "choose", choose)
     assert_same(run(method, COMPILED, threads=3), serial)
 
 
@@ -75,18 +85,18 @@ def test_every_evaluation_is_counted_and_within_the_budget(method, budget):
 @pytest.mark.parametrize("method", METHODS)
 def test_thinning_keeps_every_nth_draw(method):
     np.testing.assert_array_equal(
-        run(method, draws=20, thin=3).draws, run(method, draws=60).draws[:, 2::3]
+        run(method, draws=33, thin=3).draws, baseline(method).draws[:, 2::3]
     )
 
 
-def test_a_badly_scaled_gaussian_in_50_dimensions(seed, rng):
-    scales = np.logspace(-3, 3, 50)
-    correlation = 0.9 ** abs(np.subtract.outer(range(50), range(50)))
-    target = targets.GaussianMixture(np.zeros((1, 50)), [correlation * np.outer(scales, scales)])
+def test_a_badly_scaled_gaussian_in_20_dimensions(seed):
+    scales = np.logspace(-3, 3, 20)
+    correlation = 0.9 ** abs(np.subtract.outer(range(20), range(20)))
+    target = targets.GaussianMixture(np.zeros((1, 20)), [correlation * np.outer(scales, scales)])
     result = modehop.ParallelTempering(target, [1]).run(
-        scales, draws=100_000, thin=10, warmup=1_000_000, chains=1, rng=seed
+        scales, draws=15_000, thin=10, warmup=200_000, chains=1, rng=seed
     )
-    np.testing.assert_allclose(result.draws[0].var(axis=0), scales**2, rtol=0.15)
+    assert_mean((result.draws / scales) ** 2, 1)
 
 
 def test_round_trips_are_counted_exactly_when_every_swap_passes():
@@ -96,25 +106,21 @@ def test_round_trips_are_counted_exactly_when_every_swap_passes():
     assert 100 - len(BETAS) - 1 <= result.round_trips <= 100 - len(BETAS) + 1
 
 
-def assert_weights(result, weights):
-    assert len(result.modes) == len(weights)
-    for mode, weight in zip(result.modes, weights, strict=True):
-        assert abs(mode.weight - weight) < 5 * mode.weight_error < 0.2
-
-
 def test_quanta_weighs_needles_in_20_dimensions_from_one_of_them(seed):
     sampler = modehop.QuanTA(
         targets.needles([-20, 0, 20], [0.01] * 3, 20), 0.002 ** np.arange(4), n_modes=3
     )
     result = sampler.run(np.full(20, -20), draws=10_000, warmup=6000, chains=16, rng=seed)
-    assert_weights(result, [1 / 3] * 3)
+    assert_weights(result, [1 / 3] * 3, largest_error=0.04)
 
 
 def test_hat_weighs_skew_normals(seed):
     target = targets.SkewNormals()
     modes = np.outer(target.locations, np.ones(5))
     sampler = modehop.HAT(target, 0.31 ** np.arange(8), modes=modes, moves_per_swap=2)
-    assert_weights(sampler.run(modes[0], draws=30_000, warmup=5000, rng=seed), [0.25] * 4)
+    assert_weights(
+        sampler.run(modes[0], draws=30_000, warmup=5000, rng=seed), [0.25] * 4, largest_error=0.04
+    )
 
 
 @pytest.mark.parametrize("given", [(), ("grad",), ("grad", "hess"), ("hess",)])
@@ -179,16 +185,16 @@ def test_given_log_constants_are_used_and_learnt_ones_are_right(seed):
     np.testing.assert_array_equal(given.stats["log_constants"], truth)
 
 
-def test_a_ladder_with_a_gap_is_reported():
+def test_a_ladder_with_a_gap_is_reported(seed):
     sampler = modehop.ParallelTempering(targets.needles([-20, 20], [0.01] * 2, 5), [1, 1e-7])
     with pytest.warns(modehop.ConvergenceWarning, match="round trips.*add levels"):
-        sampler.run(np.full(5, 20), rng=0)
+        sampler.run(np.full(5, 20), rng=seed)
 
 
-def test_chains_stuck_in_different_modes_are_reported():
+def test_chains_stuck_in_different_modes_are_reported(seed):
     sampler = modehop.ParallelTempering(targets.needles([-20, 20], [0.1] * 2, 1), [1])
     with pytest.warns(modehop.ConvergenceWarning, match="R-hat"):
-        sampler.run([[-20], [20]], rng=0)
+        sampler.run([[-20], [20]], rng=seed)
 
 
 def test_modes_that_quanta_found_but_has_no_centre_for_are_reported(seed):

@@ -89,7 +89,7 @@ def test_format_1_opens_whole_and_resumes(tmp_path, method):
     np.testing.assert_allclose(old.log_prob, two_modes(old.draws))
     np.testing.assert_array_equal(old.blobs, 2 * old.draws)
     assert old.draws.shape == (4, 20, 2) and len(old.modes) == 2
-    resumed = run(method, with_blob, checkpoint=path)
+    resumed = run(method, with_blob, checkpoint=path, rng=0)
     np.testing.assert_array_equal(resumed.draws[:, :20], old.draws)
     np.testing.assert_allclose(resumed.log_prob, two_modes(resumed.draws))
 
