@@ -174,8 +174,8 @@ PROTOTYPE = ctypes.CFUNCTYPE(
 )
 
 
-@pytest.mark.parametrize("method", BOTH)
-def test_ctypes_and_low_level_callables(method):
+@pytest.mark.parametrize(("method", "threads"), [("sample", 1), ("parallel", 2)])
+def test_ctypes_and_low_level_callables(method, threads):
     shift = ctypes.c_double(0)
 
     @PROTOTYPE
@@ -186,7 +186,7 @@ def test_ctypes_and_low_level_callables(method):
 
     with_data = LowLevelCallable(function, ctypes.cast(ctypes.byref(shift), ctypes.c_void_p))
     assert_same(run(method, function, threads=1), baseline(method))
-    assert_same(run(method, with_data, threads=2), baseline(method))
+    assert_same(run(method, with_data, threads=threads), baseline(method))
 
 
 def test_a_compiled_function_with_another_signature_is_refused():

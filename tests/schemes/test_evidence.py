@@ -47,7 +47,7 @@ def test_zero_likelihood_over_part_of_the_prior_and_a_super_cold_level(seed, sch
 
     ladder = [2, 1, 0.3, 0.05, 0][scheme is modehop.TemperedTransitions :]
     model = {"bounds": [(-6, 6)] * 2}
-    result = run(half, scheme, ladder, model=model, draws=2000, chains=24, rng=seed)
+    result = run(half, scheme, ladder, model=model, draws=2000, chains=32, rng=seed)
     assert_evidence(result, np.log(np.pi))
 
 

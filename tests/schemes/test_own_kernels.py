@@ -11,7 +11,8 @@ from scipy import special, stats
 import modehop
 from modehop import moves
 
-ENERGIES = np.array([[1.0, 6, 2], [5, 2, 5], [6, 1, 5]])
+# A table on which a sweep that is not reversed leaves a large bias.
+ENERGIES = np.array([[1.0, 6, 6], [1, 6, 4], [6, 2, 1]])
 TABLE = modehop.EnergyTarget(lambda state: ENERGIES[tuple(state)], copy=list)
 
 

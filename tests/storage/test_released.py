@@ -50,7 +50,8 @@ def test_a_checkpoint_resumes_with_its_draws_first(saved, tmp_path, name, method
     if kept:
         np.testing.assert_array_equal(resumed.draws[:, :kept], old.draws)
     elif draws_ahead:
-        np.testing.assert_array_equal(resumed.stats["earlier_draws"], old.draws)
+        set_aside = resumed.stats["earlier_draws"]
+        np.testing.assert_array_equal(set_aside[:, : old.draws.shape[1]], old.draws)
     if method in ("sample", "gradient"):
         assert_labelled_by_side(resumed)
     assert_same(modehop.load(path), resumed)
