@@ -135,7 +135,7 @@ def test_newton_hat_uses_the_derivatives_that_it_is_given(seed, given, path):
     derivatives = {name: {"grad": grad, "hess": hess}[name] for name in given}
     target = modehop.Target(COMPILED.log_prob, 2, **derivatives)
     sampler = modehop.ParallelTempering(target, [1, 0.1], path=path)
-    result = quietly(sampler.run, [4, 0], draws=1500, warmup=200, rng=seed)
+    result = quietly(sampler.run, [4, 0], draws=2200, warmup=200, rng=seed)
     assert_mean(result.draws[..., 0] > 0, 0.7)
 
 
