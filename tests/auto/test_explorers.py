@@ -199,8 +199,7 @@ def test_a_symmetry_that_is_found_after_a_population_copies_its_fit(only_the_sta
         return symmetries.explore(evaluator, store, rng)
 
     fit = explored(explore, 2000, log_prob, [5, 0], rng)[1].learner.fit
-    for each in fit, fit.with_copies_listed():
-        assert np.mean(each.draw(4000, rng)[:, 0] < 0) == pytest.approx(0.5, abs=0.04)
+    assert np.mean(fit.draw(4000, rng)[:, 0] < 0) == pytest.approx(0.5, abs=0.04)
 
 
 def test_discrete_values_that_agree_by_chance_are_no_symmetry(rng):

@@ -1,4 +1,4 @@
-"""What real posteriors need of ``sample``: funnels, copies, needles, sheets and further rounds."""
+"""What real posteriors need of ``sample``: funnels, copies, needles and further rounds."""
 
 import time
 
@@ -9,7 +9,6 @@ from scipy import special, stats
 
 import modehop
 from modehop._sample import checks, job
-from modehop._sample.explore import stiffness
 from modehop._sample.fitting import Fitting
 from modehop._sample.mixture.pilot import Pilot
 from modehop._schemes.chain import Chain
@@ -58,44 +57,6 @@ def test_a_needle_in_frequency_is_found(seed):
     prior = [(0, 3), (0.1, 6), (0, 2 * np.pi)]
     result = modehop.sample(log_likelihood, prior=prior, periodic=[2], vectorized=True, rng=seed)
     assert abs(result.draws[..., 1] - 2.345).max() < 0.01
-
-
-def crumpled(x):
-    """A sheet a thousandth as thick as it is wide, over two standard normal coordinates."""
-    centre = np.sin(1.5 * x[:, 0]) * np.exp(0.4 * x[:, 1]) + np.hypot(x[:, 0], x[:, 1] - 1)
-    return gaussian(x[:, :2]) - 0.5 * ((x[:, 2] - centre) / 1e-3) ** 2
-
-
-@pytest.fixture
-def on_the_sheet(monkeypatch, seed):
-    """Runs that settle it at the first chance."""
-    monkeypatch.setattr(stiffness, "POOR", 1)
-    bounds = [(-6, 6), (-6, 6), (-20, 20)]
-    return lambda log_prob, **options: modehop.sample(
-        log_prob, np.zeros(3), bounds=bounds, vectorized=True, rng=seed, **options
-    )
-
-
-def test_a_thin_sheet_is_settled_and_its_run_resumes(on_the_sheet, tmp_path):
-    result = on_the_sheet(crumpled)
-    assert result.stats["settled"] == ["x2"]
-    assert_mean(result.draws[..., :2] ** 2, 1)
-    assert_evidence(result, 1.5 * LOG_2PI + np.log(1e-3))
-    np.testing.assert_allclose(result.log_prob[0], crumpled(result.draws[0]))
-
-    spent, crashes = 0, [result.n_evals - 3000, result.n_evals - 30_000]
-
-    def crashing(x):
-        nonlocal spent
-        spent += len(x)
-        if crashes and spent > crashes[-1]:
-            raise RuntimeError(crashes.pop())
-        return crumpled(x)
-
-    for _ in range(2):
-        with pytest.raises(RuntimeError):
-            on_the_sheet(crashing, checkpoint=tmp_path / "run")
-    assert_same(on_the_sheet(crashing, checkpoint=tmp_path / "run"), result)
 
 
 def test_more_evaluations_on_a_checkpoint_that_warned_buy_more_rounds(tmp_path, seed):
@@ -273,19 +234,6 @@ def test_a_checkpoint_of_another_method_warms_up_again_and_keeps_its_draws(tmp_p
     assert np.mean((second.labels == 0) != (second.draws[..., 0] > 0)) < 0.002
     assert second.n_evals > 1.5 * first.n_evals
     assert_same(modehop.load(tmp_path / "run"), second)
-
-
-@pytest.mark.parametrize("rugged", [[], [0, 1, 2]])
-def test_a_rugged_coordinate_is_never_settled(on_the_sheet, monkeypatch, rugged):
-    settling_for = stiffness.settling_for
-
-    def verdict(*args):
-        raise LookupError(settling_for(*args) is not None)
-
-    monkeypatch.setattr(stiffness, "rugged_axes", lambda *_: np.array(rugged, int))
-    monkeypatch.setattr(stiffness, "settling_for", verdict)
-    with pytest.raises(LookupError, match=str(not rugged)):
-        on_the_sheet(crumpled)
 
 
 def test_two_thin_shells_are_two_modes(seed):

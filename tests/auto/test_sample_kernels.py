@@ -8,7 +8,6 @@ from scipy import special
 
 import modehop
 from modehop._engine.mixture import Mixture
-from modehop._engine.states import States
 from modehop._engine.symmetry import Group
 from modehop._evaluation.evaluator import Evaluator
 from modehop._sample.atlas import atlas
@@ -19,13 +18,10 @@ from modehop._sample.atlas.funnel import Features as DriverFeatures
 from modehop._sample.atlas.funnel import Funnel
 from modehop._sample.atlas.layers import Basis, Splines, Stretch
 from modehop._sample.atlas.walls import WallMap
-from modehop._sample.explore.sheet import Sheet
 from modehop._sample.mixture.fit import Fit
-from modehop._sample.mixture.marginals import Marginals, TailedMarginals
-from modehop._sample.mixture.origin import Origin
+from modehop._sample.mixture.marginals import TailedMarginals
 from modehop._sample.mixture.reference import Reference
 from modehop._sample.mixture.series import Features, Series
-from modehop._sample.mixture.settling import Settling
 from modehop._sample.mixture.shear import Shear
 from modehop._sample.mixture.transport import Transport
 from modehop._sample.mixture.unfolding import Unfolding
@@ -219,27 +215,3 @@ def test_the_chain_fails_without_the_jacobian_of_its_map(mixture_path, rng, monk
     with pytest.raises(AssertionError, match="not invariant"):
         chain, _ = after_cycles(mixture_path, Ladder(CrankNicolson()), rng)
         assert_exact(chain.current.states.points, rng)
-
-
-def on_a_sheet(evaluator, rng):
-    """The second coordinate has two peaks, so Newton's method does poorly."""
-    settling = Settling(np.array([1]), Transport.identity(WALLS, PERIOD), np.array([1.5]), 1.0)
-    starts = States(*evaluator.parts(exact(rng)))
-    origin = Origin(Marginals.of(starts.points, 100), np.zeros(3), np.full(3, np.inf))
-    space = Sheet.of(settling, origin, Group.trivial(3)).seen_by(evaluator)
-    points = settling.settled(evaluator, starts.points)[0]
-    fit = Fit.around(points, np.array([space.lower, space.upper]), PERIOD, Group.trivial(3))
-    path = ReferencePath(space, Reference([fit], None, np.ones(1), []), with_objects=True)
-    chain, _ = after_cycles(path, Ladder(CrankNicolson()), rng, path.at(points))
-    return space.unsettled(chain.current.states).points
-
-
-def test_the_chain_on_a_sheet(evaluator, rng):
-    assert_exact(on_a_sheet(evaluator, rng), rng)
-
-
-def test_the_chain_on_a_sheet_fails_without_its_jacobian(evaluator, rng, monkeypatch):
-    placed = Settling.placed
-    monkeypatch.setattr(Settling, "placed", lambda *args: (placed(*args)[0], 0))
-    with pytest.raises(AssertionError, match="not invariant"):
-        assert_exact(on_a_sheet(evaluator, rng), rng)

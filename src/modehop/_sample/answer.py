@@ -76,7 +76,6 @@ def known_points(evaluator: Evaluator, rounds: Rounds, most: int) -> Array:
     if drawing and drawing.chain.current:
         for walkers in (drawing.chain.current, drawing.chain.walkers):
             states = walkers.states
-            states = drawing.sheet.seen_by(evaluator).unsettled(states) if drawing.sheet else states
             found.append(states.points[:most])
     return np.concatenate(found)
 
@@ -106,7 +105,6 @@ def report(evaluator: Evaluator, rounds: Rounds, partition: Partition | None) ->
     doubts = checks.of_chain(chain, evaluator.has_gradient)
     report.warnings = [doubt.warning for doubt in doubts if doubt.warning]
     report.warnings = report.warnings or list(checks.of_draws(chain, evaluator.has_gradient))
-    stiff = drawing.sheet.settling.axes.tolist() if drawing.sheet else []
     report.stats |= {
         "acceptance": chain.acceptance,
         "hot_round_trips": 0,
@@ -115,7 +113,7 @@ def report(evaluator: Evaluator, rounds: Rounds, partition: Partition | None) ->
         "rounds": len(rounds.rounds),
         "smallest_basin": UNLUCKY / max(store.prior_draws, UNLUCKY),
         "symmetries": len(store.group),
-        "settled": [evaluator.names[i] for i in stiff],
+        "settled": [],
         "ladder_levels": drawing.levels_at(partition.locations),
     }
     if evaluator.has_gradient:

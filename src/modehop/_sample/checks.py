@@ -13,7 +13,6 @@ from .._peaks.peak_list import MOST_PEAKS
 from .._schemes.chain import Chain
 from .atlas.score_learner import ScoreLearner
 from .budget import first_size, usual_climbing
-from .explore import stiffness
 from .explore.store import Store
 from .explore.table import Kind
 from .fitting import Fitting
@@ -78,7 +77,7 @@ def _peaks_mislead(store: Store) -> bool:
     """Whether the highest peak is far above the mass, as it is in the neck of a funnel."""
     assert store.peaks is not None
     typical = store.learner and store.learner.typical(16, np.random.default_rng(0))
-    if not typical or store.sheet:
+    if not typical:
         return False
     fall = store.peaks.heights.max() - np.median(typical.totals)
     return bool(fall > TYPICAL_FALL * (typical.points.shape[1] + 8))
@@ -207,11 +206,6 @@ def of_ladder(store: Store, fitting: Fitting) -> Iterator[Doubt]:
     learner = store.learner
     if learner and not learner.ladder.levels and 0 < fitting.efficiency < STARVED:
         yield Doubt(Kind.MEND)
-
-
-def of_sheet(store: Store, fitting: Fitting, surveys: int) -> Iterator[Doubt]:
-    if surveys == 1 and len(fitting.pilots) > 1 and stiffness.suspected(store):
-        yield Doubt(Kind.SURVEY)
 
 
 def missing_share(chain: Chain) -> float:

@@ -15,7 +15,6 @@ from .._schemes.chain import Chain
 from .._schemes.transitions import Ladder
 from ..paths._reference import ReferencePath
 from .atlas.atlas import Atlas
-from .explore.sheet import Sheet
 from .explore.store import Store
 from .fitting import Fitting
 from .mixture.reference import Reference
@@ -36,7 +35,6 @@ MOVES_COST = 0.5, 0.15, 8.0
 class Drawing:
     reference: Reference | Atlas
     chain: Chain
-    sheet: Sheet | None
     strides: int  # in a cycle
     began_at: int  # evaluations
     ahead: list[State] = field(default_factory=list)  # blocks of draws, not yet asked for
@@ -55,7 +53,7 @@ class Drawing:
     ) -> Drawing | None:
         """To make at least so many draws a chain, and cycles, from the evaluator's budget."""
         learner = store.learner
-        space = store.space(evaluator)
+        space = evaluator
         if learner is None or not fitting.efficiency:
             return None
         ladder = copy.deepcopy(learner.ladder)
@@ -81,14 +79,14 @@ class Drawing:
         if typical is None or left < len(typical.values):
             return None
         reference = learner.reference(rng, DEFENSIVE)
-        path = _path(evaluator, store.sheet, reference, ladder)
+        path = _path(evaluator, reference, ladder)
         if path.with_gradients or path.with_objects:
             start = path.at(typical.points)
         else:
             start = path.weighed(typical)
         chain = Chain(ladder, start, chains, stride, moves)
         strides = max(1, round(paths / (chains * stride)))
-        return cls(reference, chain, store.sheet, strides, evaluator.spent)
+        return cls(reference, chain, strides, evaluator.spent)
 
     def space_out(self, evaluations: int) -> None:
         """Keep fewer draws, until each costs this much."""
@@ -109,21 +107,17 @@ class Drawing:
         return [ladder.levels_at(int(stride)) for stride in ladder.strides[leaders]]
 
     @property
-    def point_cost(self) -> int:
-        return self.sheet.settling.cost if self.sheet else 1
-
-    @property
     def draw_cost(self) -> float:
         """The usual evaluations for one more draw in each chain."""
         chain = self.chain
         saved = chain.count * chain.stride * (chain.ladder.cost - chain.ladder.usual_cost)
         cost = (1 + WALKERS_SHARE) * (chain.stride_cost - saved)
-        return self.point_cost * cost / chain.draws_a_jump
+        return cost / chain.draws_a_jump
 
     def advance(self, evaluator: Evaluator, rng: np.random.Generator) -> bool:
         """Make a cycle, or as much of one as can be paid for. Returns False if that is nothing."""
         chain = self.chain
-        path = _path(evaluator, self.sheet, self.reference, self.chain.ladder)
+        path = _path(evaluator, self.reference, self.chain.ladder)
         again = evaluator.density.has_blobs and path.with_gradients  # gradients carry no blobs
         left = path.space.remaining
         blobs = again * chain.count * chain.draws_a_jump
@@ -134,7 +128,6 @@ class Drawing:
         if strides < 1:
             return False
         states = chain.cycle(path, strides, rng)
-        states = path.space.unsettled(states) if self.sheet else states
         states = States.at(evaluator, states.points) if again else states
         shape = chain.count, len(states.values) // chain.count
         block = {
@@ -167,9 +160,7 @@ class Drawing:
         return States(points, values, totals - values)
 
 
-def _path(
-    evaluator: Evaluator, sheet: Sheet | None, reference: Reference | Atlas, ladder: Ladder
-) -> ReferencePath:
-    space = sheet.seen_by(evaluator) if sheet else evaluator
+def _path(evaluator: Evaluator, reference: Reference | Atlas, ladder: Ladder) -> ReferencePath:
+    space = evaluator
     gradients = ladder.move.uses_gradients
-    return ReferencePath(space, reference, gradients, bool(sheet or evaluator.density.has_blobs))
+    return ReferencePath(space, reference, gradients, evaluator.density.has_blobs)

@@ -122,7 +122,7 @@ class Fitting:
         assert learner is not None
         least = 2 * PATHS[0] * learner.ladder.usual_cost / CROSSING_SHARE
         batch = int(min(max(self.batch, least), target.space.remaining))
-        most_levels = int(final_budget / store.cost / LEAST_PATHS)
+        most_levels = int(final_budget / LEAST_PATHS)
         if isinstance(learner, ScoreLearner):
             pilot = learner.improve(evaluator, batch, most_levels, rng)
             if pilot and learner.hints:  # such batches are as many as the hints call for
@@ -131,11 +131,11 @@ class Fitting:
         else:
             with store.recording(evaluator):
                 pilot = improve(learner, target, batch, most_levels, rng)
-            if pilot and store.evaluated and store.peaks and not store.sheet:
+            if pilot and store.evaluated and store.peaks:
                 sites = store.peaks.points[store.peaks.shares > LEAST_SHARE]
                 teach(learner, target, store.evaluated, sites, rng)
         if pilot is not None:
             self.pilots.append(pilot)
             store.outliers = pilot.outliers
-        largest = max(LARGEST_BATCH / store.cost**0.5, batch)
+        largest = max(LARGEST_BATCH, batch)
         self.batch, self.tried = min(BATCH_GROWTH * batch, largest), self.tried + 1

@@ -131,7 +131,7 @@ class AutoJob(Job[AutoState]):
 
     def witnesses(self) -> list[States]:
         drawing = self.cache.rounds.drawing if self.cache else None
-        current = drawing.chain.current if drawing and not drawing.sheet else None
+        current = drawing.chain.current if drawing else None
         return super().witnesses() + ([current.states] if current else [])
 
     def warm_up(self, sweeps: int, journalled: Journalled) -> None:

@@ -66,13 +66,11 @@ class Rounds:
         spare = self.spare(evaluator) - FITS_SHARE * this.size * (this.kind == Kind.SURVEY)
         allowed = min(explorer.shares[this.kind] * this.size, spare)
         if explorer.shares[this.kind] and (allowed >= 1 or self.store.peaks is None):
-            self.store.news_from, sheet = self.last_explored[self.explored], self.store.sheet
+            self.store.news_from = self.last_explored[self.explored]
             with evaluator.allowing(allowed), self.store.recording(evaluator):
                 found = explorer.explore(evaluator, self.store, rng)
             if found is not None:
                 self.store.take_in(evaluator, found, rng)
-            if self.store.sheet is not sheet:  # which reaches mass that no earlier fit could
-                self.earlier = []
             self.last_explored[self.explored] = evaluator.spent
         self.explored += 1
 
@@ -92,7 +90,7 @@ class Rounds:
         allowed = self.budget.left(evaluator) * (1 - NAMING_SHARE)
         drawing = self.drawing
         if interim:
-            most = min(INTERIM_SHARE * self.rounds[-1].size, INTERIM_POINTS * self.store.cost)
+            most = min(INTERIM_SHARE * self.rounds[-1].size, INTERIM_POINTS)
             allowed = min(allowed, most)
         with evaluator.allowing(allowed), evaluator.uncut():
             if not self.tempering:
@@ -128,7 +126,7 @@ class Rounds:
 
     def begin(self, following: Round) -> None:
         self.rounds = [*self.rounds, following]
-        self.fitting = self.fitting.begun_again(following.first_batch / self.store.cost)
+        self.fitting = self.fitting.begun_again(following.first_batch)
         self.explored = 0
         self.tempering = False
         self.drawn = False
@@ -136,17 +134,16 @@ class Rounds:
 
     def wants_better_fit(self, evaluator: Evaluator) -> bool:
         fitting = self.fitting
-        cost = self.store.cost
-        if self.store.learner is None or self.spare(evaluator) / cost < max(fitting.batch / 3, 16):
+        if self.store.learner is None or self.spare(evaluator) < max(fitting.batch / 3, 16):
             return False
         if fitting.tried and self.next_round(evaluator, self.search_doubts(evaluator)):
             return False
-        dear = fitting.tried >= 2 and fitting.batch * cost > self.rounds[-1].size / 3
+        dear = fitting.tried >= 2 and fitting.batch > self.rounds[-1].size / 3
         if dear and not fitting.unfinished and self.next_round(evaluator, self.doubts(evaluator)):
             return False  # another round is the better buy
-        final = min(fitting.final_points, self.budget.left(evaluator) / cost)
+        final = min(fitting.final_points, self.budget.left(evaluator))
         if self.budget.spends_all and fitting.efficiency < 0.5:
-            final = max(final, self.budget.total / 8 / cost)
+            final = max(final, self.budget.total / 8)
         return fitting.worthwhile(self.store, final)
 
     @property
@@ -176,7 +173,7 @@ class Rounds:
             and self.cramped(evaluator, STARVING)
         ):
             doubts = [replace(d, cure=None) if d.cure == Kind.CLIMB else d for d in doubts]
-        return [*doubts, *checks.of_sheet(self.store, self.fitting, self.surveys)]
+        return doubts
 
     def doubts(self, evaluator: Evaluator) -> list[Doubt]:
         """All that is known before the final chain."""
@@ -189,7 +186,7 @@ class Rounds:
 
     @property
     def final_cost(self) -> float:
-        return self.store.cost * self.fitting.final_points
+        return self.fitting.final_points
 
     def spare(self, evaluator: Evaluator) -> int:
         learner = self.store.learner

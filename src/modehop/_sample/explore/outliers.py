@@ -19,7 +19,6 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
         return None
     peaks = PeakList(evaluator, store.peaks)
     before = evaluator.spent
-    points = store.sheet.settling.placed(evaluator, points)[0] if store.sheet else points
     heights = evaluator(points)
     with peaks.aimed():
         peaks.climb_afresh(points[np.isfinite(heights)], heights[np.isfinite(heights)])

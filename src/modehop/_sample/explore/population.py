@@ -24,9 +24,7 @@ from ..mixture.gathering import gather
 from ..mixture.learner import MOST_WALKERS, Learner
 from ..mixture.origin import Level, Origin
 from ..mixture.refitting import Seen, choose_walkers, refit, seen_by
-from . import stiffness
 from .climbs import known_peaks
-from .sheet import Sheet
 from .store import Descent, Store
 
 KEPT_SHARES = 0.6, 0.3  # of the effective size from level to level: if the fit is poor, or good
@@ -39,8 +37,6 @@ LEAST_SPENT = 0.2  # of a level's budget
 PRIOR_ROUNDS, PRIOR_BATCH = 8, 4096  # at most, to learn a prior that is no product
 MOST_DIM = 40  # beyond, no level's draws could teach a dense fit
 POOR, WALKING_SHARE = 0.008, 0.4  # below this efficiency steps teach more than draws, and get this
-SETTLING_SHARE = 0.2  # of the budget, at most, to find a sheet
-BLIND = 1.0  # in log evidence, which a population on a sheet may not miss
 POOL_ROWS = 256  # the walkers are a multiple of this, which pools divide evenly
 
 
@@ -158,36 +154,16 @@ def _tempered(
     return learner, descent, States.joined(*leads)
 
 
-def _sheet(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Sheet | None:
-    """The one in use, or a new one to try."""
-    if evaluator.noise or not stiffness.suspected(store):
-        return store.sheet
-    assert isinstance(store.learner, Learner) and store.origin is not None
-    with evaluator.allowing(SETTLING_SHARE * evaluator.remaining):
-        settling = stiffness.settling_for(evaluator, store.learner, store.origin, rng)
-    return Sheet.of(settling, store.origin, store.group) if settling else None
-
-
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
     assert store.origin is not None
     if isinstance(store.learner, ScoreLearner) or store.has_needles:
         return None
-    if sheet := _sheet(evaluator, store, rng):
-        tempered = _tempered(sheet.seen_by(evaluator), sheet.group, sheet.origin, rng)
-    else:
-        tempered = _tempered(evaluator, store.group, store.origin, rng)
+    tempered = _tempered(evaluator, store.group, store.origin, rng)
     if tempered is None:
         return None
     found, descent, leads = tempered
-    if sheet is None:
-        store.add_leads(leads)
-    elif store.sheet is None:
-        assert isinstance(store.learner, Learner)
-        if (found.log_evidence or 0) < store.learner.log_mass - BLIND:
-            return None
-        store.sheet, store.learner = sheet, sheet.seen_by(evaluator).brought(store.learner)
-        store.learner.log_evidence = None  # so that the population leads
+    store.add_leads(leads)
     known = known_peaks(evaluator, store)  # a population loses light peaks
-    found.adopt(sheet.seen_by(evaluator).brought(known) if sheet else known, rng)
+    found.adopt(known, rng)
     store.descent = descent
     return found

@@ -13,12 +13,10 @@ from ..._engine.peaks import Peaks
 from ..._engine.states import States
 from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator, Parts
-from ..._evaluation.space import Space
 from ...paths._reference import Walkers
 from ..atlas.score_learner import ScoreLearner
 from ..mixture.learner import Learner
 from ..mixture.origin import Level, Origin
-from .sheet import Sheet
 
 NEEDLE = 10.0  # in log evidence
 CHASED = 4  # of a failed chain's walkers, from which climbs start
@@ -47,7 +45,6 @@ class Store:
     peaks: Peaks | None = None
     origin: Origin | None = None
     learner: Learner | ScoreLearner | None = None
-    sheet: Sheet | None = None  # if there is one, the learner works in its coordinates
     descent: Descent = field(default_factory=Descent)
     searched: int = 0  # evaluations spent on probes and climbs
     predictable: bool = False  # whether the peaks' Gaussians foretell the density everywhere
@@ -87,19 +84,9 @@ class Store:
         known = self.learner
         return seen is not None and isinstance(known, Learner) and known.log_mass - seen > NEEDLE
 
-    @property
-    def cost(self) -> int:
-        """The evaluations for each of the learner's points."""
-        return self.sheet.settling.cost if self.sheet else 1
-
-    def space(self, evaluator: Evaluator) -> Space:
-        """Where the learner works."""
-        return self.sheet.seen_by(evaluator) if self.sheet else evaluator
-
     def target(self, evaluator: Evaluator) -> Level:
-        origin = self.sheet.origin if self.sheet else self.origin
-        assert origin is not None
-        return Level(self.space(evaluator), origin)
+        assert self.origin is not None
+        return Level(evaluator, self.origin)
 
     def learn_from(self, walkers: Walkers, warned: bool) -> None:
         """Take in the walkers of a final chain, which have been where its reference had not."""
@@ -115,8 +102,6 @@ class Store:
         """Of a new learner and the old, the one that holds more mass goes on with both."""
         if self.learner is None and evaluator.has_gradient and evaluator.dim > MOST_FROM_DRAWS:
             self.learner = ScoreLearner(self.group)
-        if self.sheet and found.log_evidence is None:
-            found = self.sheet.seen_by(evaluator, 0).brought(found)
         if self.learner is None:
             self.learner = Learner.of(found.fit.under(self.group))
         elif isinstance(old := self.learner, Learner) and found.log_mass > old.log_mass:

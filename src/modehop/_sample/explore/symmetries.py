@@ -137,6 +137,6 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
         return None
     if not store.populated:
         store.learner = None
-    elif isinstance(learner := store.learner, Learner) and not store.sheet:
+    elif isinstance(learner := store.learner, Learner):
         learner.parts = [replace(part, fit=part.fit.under(store.group)) for part in learner.parts]
     return known_peaks(evaluator, store)
