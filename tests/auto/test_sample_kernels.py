@@ -215,3 +215,48 @@ def test_the_chain_fails_without_the_jacobian_of_its_map(mixture_path, rng, monk
     with pytest.raises(AssertionError, match="not invariant"):
         chain, _ = after_cycles(mixture_path, Ladder(CrankNicolson()), rng)
         assert_exact(chain.current.states.points, rng)
+
+
+WALL = 0.7  # of the second coordinate, which the bounds do not show
+
+
+def behind_a_wall(x):
+    values, gradients = with_gradient(x)
+    return np.where(x[:, 1] > WALL, values, -np.inf), gradients
+
+
+def exact_behind_a_wall(rng):
+    points = np.concatenate([exact(rng) for _ in range(4)])
+    return points[points[:, 1] > WALL][:N]
+
+
+def assert_exact_behind_a_wall(kernel, rng):
+    path, move, betas = kernel
+    model = {"bounds": WALLS.T, "periodic": [2], "vectorized": True, "grad": True}
+    path = replace(path, space=Evaluator(modehop.Target(behind_a_wall, 3, **model)))
+    start = path.at(exact_behind_a_wall(rng))
+    chain = Chain(Ladder(move, betas), start.select(np.arange(1000)), N, stride=2, current=start)
+    for _ in range(3):
+        chain.cycle(path, 2, rng)
+    assert chain.acceptance > 0.1
+    _compare(exact_behind_a_wall(rng), chain.current.states.points, SIGNIFICANCE)
+    share = np.mean([exact(rng)[:, 1] > WALL for _ in range(40)])
+    log_evidence, error = chain.evidence
+    assert abs(log_evidence - LOG_EVIDENCE - np.log(share)) < 5 * error < 0.2, "not invariant"
+
+
+def test_the_chain_at_a_wall_of_zero_density(kernel, rng):
+    assert_exact_behind_a_wall(kernel, rng)
+
+
+@pytest.mark.parametrize("kernel", ["hamiltonian"], indirect=True)
+def test_the_chain_fails_if_no_path_starts_beyond_a_wall(kernel, rng, monkeypatch):
+    carry = Ladder.carry
+
+    def only_from_within(self, path, fresh, *args):
+        fresh.states.points[np.isinf(fresh.log_ratios)] = np.nan
+        return carry(self, path, fresh, *args)
+
+    monkeypatch.setattr(Ladder, "carry", only_from_within)
+    with pytest.raises(AssertionError, match="not invariant"):
+        assert_exact_behind_a_wall(kernel, rng)

@@ -99,7 +99,8 @@ class Ladder:
     ) -> Crossing:
         """As `cross`, with the draws given."""
         n = len(fresh)
-        direct, live = fresh.log_ratios, np.flatnonzero(np.isfinite(fresh.log_ratios))
+        direct = fresh.log_ratios
+        live = np.flatnonzero(self.move.can_leave(fresh))
         if not self.levels or not len(live) + len(leaving):
             return Crossing(fresh, direct, leaving.log_ratios, direct, np.ones(self.levels + 1))
         rising = np.arange(len(live) + len(leaving)) < len(live)

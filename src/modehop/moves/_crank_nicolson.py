@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Mask
 from .._core import layout, reference_moves
 from ..paths._reference import Frames, ReferencePath, Walkers
 
@@ -34,6 +34,10 @@ class CrankNicolson:
     def forgetting(self) -> float:
         """About how much of its past a walker forgets in a step."""
         return self.rate * self.size**2 / 2
+
+    def can_leave(self, walkers: Walkers) -> Mask:
+        """Which states a path up may start from. No step ever enters zero density."""
+        return np.isfinite(walkers.log_ratios)
 
     def _steps(
         self,

@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array, Indices, Mask
 from .._core import layout, reference_moves
 from .._geometry import squares
 from ..paths._reference import ReferencePath, Walkers
@@ -61,6 +61,13 @@ class SplitHamiltonian:
     def cost(self) -> int:
         return self.length
 
+    def can_leave(self, walkers: Walkers) -> Mask:
+        """Which states a path up may start from: any that a path down can end at.
+
+        A trajectory passes through walls of zero density, so those beyond them count too.
+        """
+        return np.asarray(np.isfinite(walkers.states.points).all(axis=1))
+
     def suit(self, shares: Array) -> None:
         """Make trajectories a quarter turn long, for components with these shares of the work."""
         usual = np.exp(shares @ np.log(self.steps) / shares.sum())
@@ -99,9 +106,12 @@ class SplitHamiltonian:
         momenta += 0.5 * angles[:, None] * kick
         end = path.weighed(states, gradients)
         end.components = frames.components
-        work = np.where(betas[-1] > 0, end.log_ratios, 0) - betas[0] * start.log_ratios
+        # The target has no say at the reference's end, where it may be zero.
+        work = np.where(betas[-1] > 0, end.log_ratios, 0)
+        work -= np.where(betas[0] > 0, start.log_ratios, 0)
         work -= gained - here.excess + 0.5 * (squares(z) + squares(momenta))
-        return end, np.where(work < np.inf, work, -np.inf), np.array(log_ratios[:-1])
+        reversible = self.can_leave(end) & (work < np.inf)
+        return end, np.where(reversible, work, -np.inf), np.array(log_ratios[:-1])
 
     def _tune(self, components: Indices, rates: Array, age: int) -> None:
         counts = np.bincount(components, minlength=len(self.steps))
