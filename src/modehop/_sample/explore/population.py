@@ -156,7 +156,7 @@ def _tempered(
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
     assert store.origin is not None
-    if isinstance(store.learner, ScoreLearner) or store.has_needles:
+    if isinstance(store.learner, ScoreLearner):
         return None
     tempered = _tempered(evaluator, store.group, store.origin, rng)
     if tempered is None:

@@ -18,7 +18,6 @@ from ..atlas.score_learner import ScoreLearner
 from ..mixture.learner import Learner
 from ..mixture.origin import Level, Origin
 
-NEEDLE = 10.0  # in log evidence
 CHASED = 4  # of a failed chain's walkers, from which climbs start
 MOST_FROM_DRAWS = 20  # dimensions, up to which draws alone teach a fit as cheaply as gradients do
 
@@ -76,13 +75,6 @@ class Store:
     @property
     def populated(self) -> bool:
         return self.descent.log_evidence is not None
-
-    @property
-    def has_needles(self) -> bool:
-        """Whether the last population missed nearly all of the mass, as another then would."""
-        seen = self.descent.log_evidence
-        known = self.learner
-        return seen is not None and isinstance(known, Learner) and known.log_mass - seen > NEEDLE
 
     def target(self, evaluator: Evaluator) -> Level:
         assert self.origin is not None
