@@ -14,7 +14,6 @@ from ..._evaluation.evaluator import Evaluator
 from ..._geometry import displacement, invert_factors, row_norms, wrapped
 from ..._peaks.peak_list import PeakList
 from ..mixture.learner import Learner
-from .climbs import known_peaks
 from .store import Store
 
 WITNESSES = 6  # unrelated points at which a map must keep the density
@@ -85,7 +84,7 @@ def _has_plateau(evaluator: Evaluator, x: Array, factor: Array) -> bool:
 
 
 def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    """Under a larger group, the peaks are fitted afresh, and what a population found is copied."""
+    """Under a larger group, all that has been fitted is copied."""
     peaks = PeakList(evaluator, store.peaks)
     top = int(peaks.heights.argmax())
     dim = evaluator.dim
@@ -135,8 +134,8 @@ def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Lea
             store.group = store.group.with_generator(maps.select(np.array([row])), evaluator.period)
     if len(store.group) == known:
         return None
-    if not store.populated:
-        store.learner = None
-    elif isinstance(learner := store.learner, Learner):
+    if isinstance(learner := store.learner, Learner):
         learner.parts = [replace(part, fit=part.fit.under(store.group)) for part in learner.parts]
-    return known_peaks(evaluator, store)
+    elif learner is not None:
+        learner.group = store.group
+    return None
