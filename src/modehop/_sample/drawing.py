@@ -61,6 +61,7 @@ class Drawing:
         if ladder.cost * cycles * (chains + FEWEST_WALKERS) * 4 > left:
             ladder = Ladder(ladder.move)
         ladder.move.divergences = 0
+        reference = learner.reference(rng, DEFENSIVE)
         # Moves from a state that no jump has replaced would explore the same ground again.
         longest = left / ladder.cost / chains / cycles / 4 + 1
         stride = int(np.clip(ACCEPTED_A_WALK / max(fitting.acceptance, 0.1), 1, longest))
@@ -78,7 +79,6 @@ class Drawing:
         typical = learner.typical(max(int(walkers), FEWEST_WALKERS), rng)
         if typical is None or left < len(typical.values):
             return None
-        reference = learner.reference(rng, DEFENSIVE)
         path = _path(evaluator, reference, ladder)
         if path.with_gradients or path.with_objects:
             start = path.at(typical.points)

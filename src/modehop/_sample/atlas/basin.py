@@ -20,7 +20,6 @@ YOUNG = 3  # windows of moves, that a new chart has at once
 MATURE = 12  # windows, after which hints no longer wait for a chart
 GAINING = 0.7  # in mean log density, from one fit to the next
 ARRIVING = 2.0  # times its last gain, that a chart's log mass may yet rise
-STUCK = 0.02  # of the longest step; from a peak, such walkers are in a funnel's neck
 FAIR_RATE = 0.08  # of jumps, beyond which more paths are a better buy than the longest ladder
 EXACT = 0.85  # the acceptance with no ladder, beyond which a new fit has nothing to gain
 
@@ -47,10 +46,9 @@ class Basin:
         owed = heavy and not exact and (unhurried or self.windows < 2 * YOUNG)
         return self.windows <= YOUNG or self.learning or owed
 
-    def is_light(self, shortfall: float, longest_step: float) -> bool:
+    def is_light(self, shortfall: float) -> bool:
         """Walkers that are still on their way to the mass understate it."""
-        in_a_neck = self.from_peak and self.step < STUCK * longest_step
-        return self.windows > YOUNG and (in_a_neck or shortfall > ARRIVING * self.gain)
+        return self.windows > YOUNG and shortfall > ARRIVING * self.gain
 
     def retune(self, levels: int, rate: float, urgent: bool, affordable: int) -> None:
         """From the acceptance with so many levels. A better fit is cheaper than more of them."""

@@ -253,10 +253,7 @@ class ScoreLearner:
         growth = max(basin.levels for basin in self.basins) / max(ladder.levels, 1)
         ladder.retune(growth, direct_rate, crossing.spreads, most_levels)
         floor = np.minimum(np.median(forward, axis=1), masses).max() - LIGHT
-        longest = max(basin.step for basin in self.basins)
-        light = [
-            b.is_light(floor - top, longest) for b, top in zip(self.basins, upper, strict=True)
-        ]
+        light = [b.is_light(floor - top) for b, top in zip(self.basins, upper, strict=True)]
         self.light += [b.chart for b, dropped in zip(self.basins, light, strict=True) if dropped]
         self.basins = [b for b, dropped in zip(self.basins, light, strict=True) if not dropped]
         self._suit_ladder(np.arange(self.size), rng)
