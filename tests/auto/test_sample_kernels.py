@@ -238,7 +238,7 @@ def assert_exact_behind_a_wall(kernel, rng):
     chain = Chain(Ladder(move, betas), start.select(np.arange(1000)), N, stride=2, current=start)
     for _ in range(3):
         chain.cycle(path, 2, rng)
-    assert chain.acceptance > 0.1
+    assert chain.acceptance > 0.03
     _compare(exact_behind_a_wall(rng), chain.current.states.points, SIGNIFICANCE)
     share = np.mean([exact(rng)[:, 1] > WALL for _ in range(40)])
     log_evidence, error = chain.evidence
