@@ -67,6 +67,10 @@ class Mixture:
     def __len__(self) -> int:
         return len(self.centres)
 
+    @property
+    def dim(self) -> int:
+        return self.centres.shape[1]
+
     def select(self, kept: NDArray[np.bool_] | NDArray[np.intp]) -> Mixture:
         return Mixture(
             self.log_weights[kept],

@@ -23,7 +23,7 @@ UNLUCKY = 3  # draws expected in a region, which then goes unseen in one run of 
 
 
 def modes(evaluator: Evaluator, rounds: Rounds, rng: np.random.Generator) -> Partition:
-    peaks = rounds.store.peaks
+    peaks = rounds.known.peaks
     assert rounds.drawing is not None and peaks is not None
     states = rounds.drawing.states
     states = states.select(np.arange(0, len(states.values), 1 + len(states.values) // MODE_POINTS))
@@ -33,7 +33,7 @@ def modes(evaluator: Evaluator, rounds: Rounds, rng: np.random.Generator) -> Par
     rows = rows[(peaks.flat[rows] == 0) | (np.cumsum(peaks.flat[rows] > 0) <= MOST_FLAT)]
     priors = evaluator.prior(peaks.points[rows])
     tops = States(peaks.points[rows], peaks.heights[rows] - priors, priors)
-    return find_modes(evaluator, states, weights, tops, rounds.store.group, rng)
+    return find_modes(evaluator, states, weights, tops, rounds.known.group, rng)
 
 
 def labelled(evaluator: Evaluator, block: State, partition: Partition) -> State:
@@ -60,7 +60,7 @@ def relabelled(
 
 
 def check_precision(evaluator: Evaluator, rounds: Rounds) -> None:
-    if (peaks := rounds.store.peaks) is not None:
+    if (peaks := rounds.known.peaks) is not None:
         top = peaks.heights.argmax()
         widths = 1 / np.hypot.reduce(invert_factors(peaks.factors[top]), axis=0)
         evaluator.check_precision(peaks.points[top], widths)
@@ -69,7 +69,7 @@ def check_precision(evaluator: Evaluator, rounds: Rounds) -> None:
 def known_points(evaluator: Evaluator, rounds: Rounds, most: int) -> Array:
     """The best peaks, the chains' states, and a sample of the target."""
     found = [np.zeros((0, evaluator.dim))]
-    peaks = rounds.store.peaks
+    peaks = rounds.known.peaks
     drawing = rounds.drawing
     if peaks is not None:
         found.append(peaks.points[np.argsort(-peaks.shares)[: most // 4]])
@@ -81,8 +81,8 @@ def known_points(evaluator: Evaluator, rounds: Rounds, most: int) -> Array:
 
 
 def report(evaluator: Evaluator, rounds: Rounds, partition: Partition | None) -> Report:
-    store = rounds.store
-    peaks = rounds.store.peaks
+    store = rounds.known
+    peaks = rounds.known.peaks
     drawing = rounds.drawing
     report = Report(store.descent.betas, store.descent.overlaps, swaps_in_chain=False)
     if peaks is None or store.origin is None:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
 from .._evaluation.evaluator import Evaluator
 from .._peaks.climb import peak_cost
-from .explore.table import Kind
+
+
+class Kind(IntEnum):
+    CLIMB, SURVEY, PROBE, MEND = range(4)
 
 GROWTH = 2.0  # from a round to the next of its kind, so that it is a fair check on all before it
 # For each kind of round: its first size; the least share of that to be of use; its first batch.

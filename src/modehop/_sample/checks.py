@@ -11,13 +11,10 @@ from .._engine.peaks import Peaks
 from .._evaluation.evaluator import Evaluator
 from .._peaks.peak_list import MOST_PEAKS
 from .._schemes.chain import Chain
-from .atlas.score_learner import ScoreLearner
-from .budget import first_size, usual_climbing
-from .explore.store import Store
-from .explore.table import Kind
+from .budget import Kind, first_size, usual_climbing
 from .fitting import Fitting
-from .mixture.learner import WIDE, Learner
 
+WIDE = 20
 ENOUGH_SEARCH = 3.5  # first rounds' worth: a few dozen climbs, and as much again in probes
 WEIGHTY = 0.02  # the share of the mass that must not be missed
 LEAST_CLIMBS = 50  # which miss a mode that draws a tenth of them once in 200 runs
@@ -73,39 +70,39 @@ def _climbs_agree(peaks: Peaks) -> bool:
     return bool(reaching and peaks.hits.min() >= LEAST_HITS)
 
 
-def _peaks_mislead(store: Store) -> bool:
+def _peaks_mislead(store) -> bool:
     """Whether the highest peak is far above the mass, as it is in the neck of a funnel."""
-    assert store.peaks is not None
-    typical = store.learner and store.learner.typical(16, np.random.default_rng(0))
+    assert store.known.peaks is not None
+    typical = (z := store.fitter.frozen(np.random.default_rng(1))) and z.typical(16, np.random.default_rng(0))
     if not typical:
         return False
-    fall = store.peaks.heights.max() - np.median(typical.totals)
+    fall = store.known.peaks.heights.max() - np.median(typical.totals)
     return bool(fall > TYPICAL_FALL * (typical.points.shape[1] + 8))
 
 
-def _simple(store: Store, fitting: Fitting) -> bool:
+def _simple(store, fitting: Fitting) -> bool:
     """Whether the peaks alone have led to a good fit, so that no survey is needed.
 
     Among several, a mixture can lose one whose shape it misjudged. A chart has its own walkers.
     """
-    peaks = store.peaks
-    learner = store.learner
+    peaks = store.known.peaks
+    learner = store.fitter.summary
     assert peaks is not None and learner is not None
     rate = fitting.pilots[-1].acceptance if fitting.pilots else 0
     if store.vouched or rate < SIMPLE_RATE:
         return rate > VOUCHED_RATE and store.vouched
-    if isinstance(learner, ScoreLearner) and not learner.is_plain:
+    if learner.hierarchical:
         return False  # its mass may lie where no climb ends
-    sure = len(peaks.hits) <= len(store.group) or isinstance(learner, ScoreLearner)
-    small = learner.size <= SIMPLE_SIZE * len(peaks.hits) + 1
-    return small and (store.predictable or (sure and (rate > RIDGE_RATE or not peaks.flat.any())))
+    sure = len(peaks.hits) <= len(store.known.group) or learner.keeps_modes
+    small = learner.components <= SIMPLE_SIZE * len(peaks.hits) + 1
+    return small and (store.known.peaks_are_gaussian or (sure and (rate > RIDGE_RATE or not peaks.flat.any())))
 
 
 def of_search(
-    evaluator: Evaluator, store: Store, surveys: int, most_climbing: float
+    evaluator: Evaluator, store, surveys: int, most_climbing: float
 ) -> Iterator[Doubt]:
     """What is known before any fit."""
-    peaks = store.peaks
+    peaks = store.known.peaks
     dim = evaluator.dim
     assert peaks is not None
     enough = ENOUGH_SEARCH * usual_climbing(evaluator)
@@ -117,42 +114,42 @@ def of_search(
             "The highest peak is far above the draws, as in the neck of a funnel, and there was no "
             f"budget to look for the mass from the prior. {AGAIN}",
         )
-    if not surveys and store.searched < enough and not convinced:
+    if not surveys and store.known.searched < enough and not convinced:
         yield Doubt(
             Kind.CLIMB,
-            f"The search for modes had only {store.searched:,} evaluations, too few to trust in "
+            f"The search for modes had only {store.known.searched:,} evaluations, too few to trust in "
             f"{dim} dimension{'s' * (dim > 1)}: the draws are of the modes that it found, and "
             f"others may exist. {_advice(evaluator)}",
         )
     few = (
         f"The search could pay for only {peaks.climbs} climbs, too few to trust that it found "
         f"every mode. {AGAIN}"
-    ) * (peaks.climbs < LEAST_CLIMBS and store.searched >= enough * (not surveys))
-    distinct = np.count_nonzero(peaks.shares[peaks.flat == 0] > WEIGHTY) / len(store.group)
-    known = store.predictable or store.vouched
+    ) * (peaks.climbs < LEAST_CLIMBS and store.known.searched >= enough * (not surveys))
+    distinct = np.count_nonzero(peaks.shares[peaks.flat == 0] > WEIGHTY) / len(store.known.group)
+    known = store.known.peaks_are_gaussian or store.vouched
     if distinct > 1 and not known and peaks.climbs < CLIMBS_A_MODE * distinct:
-        yield Doubt(Kind.CLIMB if store.searched < most_climbing else None, few)
-    if unsurveyed and not known and (store.rugged or not _climbs_agree(peaks)):
+        yield Doubt(Kind.CLIMB if store.known.searched < most_climbing else None, few)
+    if unsurveyed and not known and (store.known.rugged or not _climbs_agree(peaks)):
         lonely = _lonely_weight(peaks) * (len(peaks.hits) < MOST_PEAKS)
         disagreeing = (
             f"The searches disagree: modes with {lonely:.0%} of the weight were each reached by "
             f"one climb alone, so others may be missing. {AGAIN}"
         )
         yield Doubt(Kind.SURVEY, few or disagreeing * (lonely > LONELY_WEIGHT))
-    if store.valley_probes < CONFIRMING * store.last_strike and not _peaks_mislead(store):
+    if store.known.valley_probes < CONFIRMING * store.known.last_strike and not _peaks_mislead(store):
         yield Doubt(
             Kind.PROBE,
             "A mode that lies under another's tails was struck only by luck, after "
-            f"{store.last_strike:,} probes, so others may be missing. {AGAIN}",
+            f"{store.known.last_strike:,} probes, so others may be missing. {AGAIN}",
         )
 
 
 def of_fit(
-    evaluator: Evaluator, store: Store, fitting: Fitting, evidences: list[tuple[float, float]]
+    evaluator: Evaluator, store, fitting: Fitting, evidences: list[tuple[float, float]]
 ) -> Iterator[Doubt]:
     """``evidences`` are those of the surveys so far. An awkward density needs two that agree."""
-    peaks = store.peaks
-    learner = store.learner
+    peaks = store.known.peaks
+    learner = store.fitter.summary
     if peaks is None or learner is None:
         return
     if learner.unweighed:
@@ -172,7 +169,7 @@ def of_fit(
     elif len(evidences) > 1:
         (before, old_error), (after, error) = evidences[-2:]
         noise = 2 * min(
-            float(np.hypot(old_error, error)), AGREEMENT if not learner.ladder.levels else np.inf
+            float(np.hypot(old_error, error)), AGREEMENT if not learner.levels else np.inf
         )
         if abs(after - before) > AGREEMENT + noise:
             yield Doubt(
@@ -180,7 +177,7 @@ def of_fit(
                 "The last round of the search still changed the log evidence by "
                 f"{after - before:+.2g}, so more mass may be missing. {AGAIN}",
             )
-    elif store.rugged and evaluator.dim > WIDE:
+    elif store.known.rugged and evaluator.dim > WIDE:
         yield Doubt(
             Kind.SURVEY,
             "The density has narrow peaks along some coordinate, and in so many dimensions one "
@@ -188,7 +185,7 @@ def of_fit(
             + " A gradient would help."
             * (not evaluator.has_gradient),
         )
-    elif (seen := store.descent.log_evidence) is not None and not learner.ladder.levels:
+    elif (seen := store.known.descent.log_evidence) is not None and not learner.levels:
         rugged = np.count_nonzero(peaks.hits <= 1) > RUGGED * peaks.climbs + 2
         finding = evidences[0][0] - seen > BLIND and _lonely_weight(peaks) > LONELY_WEIGHT
         if rugged or finding or not fitting.settled or fitting.efficiency < TRUSTED:
@@ -202,9 +199,9 @@ def of_fit(
             )
 
 
-def of_ladder(store: Store, fitting: Fitting) -> Iterator[Doubt]:
-    learner = store.learner
-    if learner and not learner.ladder.levels and 0 < fitting.efficiency < STARVED:
+def of_ladder(store, fitting: Fitting) -> Iterator[Doubt]:
+    learner = store.fitter.summary
+    if learner and not learner.levels and 0 < fitting.efficiency < STARVED:
         yield Doubt(Kind.MEND)
 
 
@@ -255,11 +252,11 @@ def of_draws(chain: Chain, has_gradient: bool) -> Iterator[str]:
         )
 
 
-def of_listing(store: Store, n_modes: int) -> Iterator[str]:
+def of_listing(store, n_modes: int) -> Iterator[str]:
     """A lattice of modes is drawn from the marginals, which have no list of them."""
-    assert store.peaks is not None
-    count = np.count_nonzero(store.peaks.shares[store.peaks.flat == 0] > EMPTY)
-    lattice = isinstance(store.learner, Learner) and store.learner.marginal_share > LATTICE_SHARE
+    assert store.known.peaks is not None
+    count = np.count_nonzero(store.known.peaks.shares[store.known.peaks.flat == 0] > EMPTY)
+    lattice = not store.fitter.summary.keeps_modes and store.fitter.fit.proposal.marginal_share > LATTICE_SHARE
     if lattice and count > 2 * n_modes + 10:
         yield (
             "There are more peaks than can be listed, so each entry of result.modes includes "

@@ -15,7 +15,6 @@ from .._schemes.chain import Chain
 from .._schemes.transitions import Ladder
 from ..paths._reference import ReferencePath
 from .atlas.atlas import Atlas
-from .explore.store import Store
 from .fitting import Fitting
 from .mixture.reference import Reference
 
@@ -44,7 +43,7 @@ class Drawing:
     def frozen(
         cls,
         evaluator: Evaluator,
-        store: Store,
+        fitter,
         fitting: Fitting,
         chains: int,
         draws: int,
@@ -52,23 +51,22 @@ class Drawing:
         rng: np.random.Generator,
     ) -> Drawing | None:
         """To make at least so many draws a chain, and cycles, from the evaluator's budget."""
-        learner = store.learner
         space = evaluator
-        if learner is None or not fitting.efficiency:
+        if not fitting.efficiency or not (frozen := fitter.frozen(rng)):
             return None
-        ladder = copy.deepcopy(learner.ladder)
+        ladder = frozen.ladder
         left = space.remaining
         if ladder.cost * cycles * (chains + FEWEST_WALKERS) * 4 > left:
             ladder = Ladder(ladder.move)
         ladder.move.divergences = 0
-        reference = learner.reference(rng, DEFENSIVE)
+        reference = frozen.reference
         # Moves from a state that no jump has replaced would explore the same ground again.
         longest = left / ladder.cost / chains / cycles / 4 + 1
         stride = int(np.clip(ACCEPTED_A_WALK / max(fitting.acceptance, 0.1), 1, longest))
         moves_cost = (
-            MOVES_COST[1 + (learner.size == 1)] if ladder.move.uses_gradients else MOVES_COST[0]
+            MOVES_COST[1 + (fitter.summary.components == 1)] if ladder.move.uses_gradients else MOVES_COST[0]
         )
-        moves = int(np.ceil(moves_cost * stride * ladder.thrift * ladder.levels / ladder.move.cost))
+        moves = int(np.ceil(moves_cost * stride * ladder.level_fraction * ladder.levels / ladder.move.cost))
         paths = min(LADDER_PATHS if moves else BLOCK, left / cycles / ladder.cost / 2)
         if not ladder.levels:
             affordable = left / (1 + WALKERS_SHARE) / (chains * draws)
@@ -76,7 +74,7 @@ class Drawing:
                 1, int(min(ACCEPTED_A_DRAW / fitting.efficiency, affordable, LONGEST_STRIDE))
             )
         walkers = WALKERS_SHARE * paths * ladder.cost / (ladder.levels + ladder.move.cost)
-        typical = learner.typical(max(int(walkers), FEWEST_WALKERS), rng)
+        typical = frozen.typical(max(int(walkers), FEWEST_WALKERS), rng)
         if typical is None or left < len(typical.values):
             return None
         path = _path(evaluator, reference, ladder)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._evaluation.evaluator import Evaluator
-from .atlas.score_learner import ScoreLearner
-from .explore.store import Store
-from .mixture.pilot import CROSSING_SHARE, PATHS, Pilot, improve
-from .mixture.regression import LEAST_SHARE, teach
+from .fitters.contract import *
+from .fitters.atlas import AtlasFitter
 
 BATCH_GROWTH = 1.5
 LARGEST_BATCH = 60_000  # beyond, a refit gains more than further draws would
@@ -20,7 +18,7 @@ STALLING, GAINING = 3, 1.1  # batches, that must gain this in acceptance over as
 CALM_ERROR = 0.035  # in the log evidence of each, beyond which a few draws decide it
 CALM_DRIFT = 0.02  # between them, beyond twice their errors
 WANTED_DRAWS = 3000  # effective proposals, which about give the errors that a run aims at
-LEAST_PATHS = 800  # that the final chain must be able to pay for, which limits a ladder's length
+FINAL_PATHS = 800  # that the final chain must be able to pay for, which limits a ladder's length
 UNREACHED = 0.005  # of the mass, at which walkers beyond the draws' reach call for another batch
 LADDER_FITS = 30  # times a batch, that a ladder's final chain must cost for that batch to pay
 NEARLY_EXACT = 0.8  # the efficiency of a later round's batch, at which it needs no second
@@ -90,10 +88,9 @@ class Fitting:
         """That the final chain would need."""
         return WANTED_DRAWS / max(self.efficiency, 1e-6)
 
-    def worthwhile(self, store: Store, final: float) -> bool:
+    def worthwhile(self, store, final: float) -> bool:
         """A batch is worth its cost for as long as it is small beside this many final points."""
-        learner = store.learner
-        assert learner is not None
+        learner = store.fitter.summary
         if self.tried >= MOST_BATCHES:
             return False
         enough = NEARLY_EXACT if self.past and not store.populated else 1
@@ -103,39 +100,30 @@ class Fitting:
         if len(self.pilots) < RECENT or learner.unweighed:
             return True
         last = self.pilots[-1]
-        if learner.ladder.levels or isinstance(learner, ScoreLearner):
+        if learner.levels or learner.keeps_modes:
             return last.unfinished or final > LADDER_FITS * self.batch
-        stray = max(pilot.stray for pilot in self.pilots[-RECENT:])
+        stray = max(pilot.tail_mass for pilot in self.pilots[-RECENT:])
         if stray > STRAY * max(1, self.batch / SMALL_BATCH):
             return True
         return not self.stalled and (
             final > 3 * self.batch
-            or last.unreached(final) > UNREACHED
-            or not (store.predictable or self.settled)
+            or (np.mean(last.walker_weights > np.log(max(final / 100, 20))) if last.walker_weights.size else 0) > UNREACHED
+            or not (store.known.peaks_are_gaussian or self.settled)
         )
 
     def improve(
-        self, evaluator: Evaluator, store: Store, final_budget: float, rng: np.random.Generator
+        self, evaluator: Evaluator, store, final_budget: float, rng: np.random.Generator
     ) -> None:
-        learner = store.learner
-        target = store.target(evaluator)
-        assert learner is not None
-        least = 2 * PATHS[0] * learner.ladder.usual_cost / CROSSING_SHARE
-        batch = int(min(max(self.batch, least), target.space.remaining))
-        most_levels = int(final_budget / LEAST_PATHS)
-        if isinstance(learner, ScoreLearner):
-            pilot = learner.improve(evaluator, batch, most_levels, rng)
-            if pilot and learner.hints:  # such batches are as many as the hints call for
-                self.pilots, self.tried = [*self.pilots, pilot], max(self.tried, 1)
-                return
-        else:
-            with store.recording(evaluator):
-                pilot = improve(learner, target, batch, most_levels, rng)
-            if pilot and store.evaluated and store.peaks:
-                sites = store.peaks.points[store.peaks.shares > LEAST_SHARE]
-                teach(learner, target, store.evaluated, sites, rng)
+        f = store.fitter
+        ladder = f.ladder if isinstance(f, AtlasFitter) else f._ladder
+        least = 2 * LEAST_PATHS * ladder.usual_cost / CROSSING_SHARE
+        batch = int(min(max(self.batch, least), evaluator.remaining))
+        pilot = f.improve(evaluator, store.known, batch, int(final_budget / FINAL_PATHS), rng)
+        if pilot and isinstance(f, AtlasFitter) and f.hints:
+            self.pilots, self.tried = [*self.pilots, pilot], max(self.tried, 1)
+            return
         if pilot is not None:
             self.pilots.append(pilot)
-            store.outliers = pilot.outliers
+            store.known = replace(store.known, outliers=store.known.outliers[:0] if pilot.outliers is None else pilot.outliers)
         largest = max(LARGEST_BATCH, batch)
         self.batch, self.tried = min(BATCH_GROWTH * batch, largest), self.tried + 1

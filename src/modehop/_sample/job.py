@@ -19,8 +19,11 @@ from .._run.options import Options
 from .._storage import records
 from . import answer, checks
 from .budget import FIRST_SHARE, ROUND_SHARE, Budget, Round, default_total, first_size
-from .explore.store import Store
-from .explore.table import Kind
+from .explore import climbs
+from .explore.known import learns_from_gradients
+from .fitters.mixture import *
+from .fitters.atlas import AtlasFitter
+from .budget import Kind
 from .modes.partition import Partition
 from .rounds import Rounds
 from .starts import finite_starts
@@ -159,14 +162,23 @@ class AutoJob(Job[AutoState]):
         total = options.max_evals or evaluator.spent * state.keeps_draws + default_total(evaluator)
         budget = Budget(total, options.max_evals is not None and options.draws is None)
         draws = max((options.draws or 0) * options.thin, FIRST_GOAL)
-        store = Store.around(starts, budget.is_small(evaluator))
+        rounds = Rounds(budget, None, AtlasFitter(None), options.chains, draws, self.evals_per_draw)
+        rounds.evaluated = starts if budget.is_small(evaluator) else None
+        earlier, leads = None, starts
         if self._earlier:
-            modes, store.vouched = self._earlier
-            store.earlier = starts.select(np.arange(modes, len(starts.values)))
-            store.leads = starts.select(np.arange(min(modes + EARLIER_STARTS, len(starts.values))))
-        rounds = Rounds(budget, store, options.chains, draws, self.evals_per_draw)
+            modes, rounds.vouched = self._earlier
+            earlier = starts.select(np.arange(modes, len(starts.values)))
+            leads = starts.select(np.arange(min(modes + EARLIER_STARTS, len(starts.values))))
         most = min(ROUND_SHARE * rounds.spare(evaluator), FIRST_SHARE * total)
         rounds.begin(Round(int(Kind.CLIMB), min(first_size(evaluator, Kind.CLIMB), most)))
+        with evaluator.allowing(min(1.5 * rounds.rounds[0].size, rounds.spare(evaluator))), rounds.recording(evaluator):
+            found = climbs.begin(evaluator, leads, self.rng)
+        rounds.known, rounds.explored = replace(found.known, earlier=earlier), 3
+        if learns_from_gradients(evaluator):
+            rounds.fitter = AtlasFitter(found.known.group)
+            rounds.fitter.add(found, self.rng)
+        else:
+            rounds.fitter = MixtureFitter(Approximation(Proposal.of(found.components.under(found.known.group))))
         return rounds
 
     def _finish(self, cache: Cache) -> None:
@@ -178,7 +190,7 @@ class AutoJob(Job[AutoState]):
             most = min(rounds.budget.left(evaluator) / 2, NAMING_COST * evaluator.spent)
             with evaluator.allowing(most), evaluator.uncut():
                 cache.partition = answer.modes(evaluator, rounds, self.rng)
-            cache.warnings += checks.of_listing(rounds.store, len(cache.partition))
+            cache.warnings += checks.of_listing(rounds, len(cache.partition))
             self.state.n_modes = len(cache.partition)
         paid_for = rounds.drawing.made // self.options.thin if rounds.drawing else 0
         cache.goal = max(FIRST_GOAL, paid_for)

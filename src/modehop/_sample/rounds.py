@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._evaluation.evaluator import Evaluator
 from . import checks
-from .budget import GROWTH, MOST_MENDS, Budget, Round, first_size
+from .budget import GROWTH, MOST_MENDS, Budget, Round, Kind, first_size
 from .checks import Doubt
 from .drawing import Drawing
-from .explore.store import Store
-from .explore.table import EXPLORERS, Kind
+from .explore.known import Known, Found, learns_from_gradients, MANY_DIMENSIONS as WIDE
+from .explore import climbs
+from .fitters.mixture import MixtureFitter
+from .fitters.atlas import AtlasFitter
+from .mixture.approximation import Approximation
+from .mixture.proposal import Proposal
+from .mixture.particles import Particles
+from .._engine.states import States
+from .explore.table import EXPLORERS
 from .fitting import Fitting
-from .mixture.learner import WIDE
 
 INTERIM_SHARE, INTERIM_POINTS = 0.15, 1400  # for the draws of a round that is not the last
 TRIAL_DRAWS, TRIAL_JUMPS = 4000, 1500  # in all chains, and accepted: what a round is checked on
@@ -32,13 +39,15 @@ NAMING_SHARE = 0.03  # of what is left for the draws, kept to tell the modes apa
 @dataclass
 class Rounds:
     budget: Budget
-    store: Store
+    known: Known
+    fitter: MixtureFitter | AtlasFitter
     chains: int
     draws: int  # that each chain should be able to pay for
     evals_per_draw: int = 1  # at least
     rounds: list[Round] = field(default_factory=list)
     explored: int = 0  # explorers, in this round
-    last_explored: list[int] = field(default_factory=lambda: [0] * len(EXPLORERS))  # evaluations
+    evaluated: States | None = None
+    vouched: bool = False
     fitting: Fitting = field(default_factory=lambda: Fitting(0))
     earlier: list[tuple[float, float]] = field(default_factory=list)  # each past survey's evidence
     drawing: Drawing | None = None  # the latest that has draws: the answer so far
@@ -60,28 +69,44 @@ class Rounds:
             self.last, self.tempering, self.drawn = True, False, False  # its draws were too few
         return True
 
+    @contextmanager
+    def recording(self, evaluator):
+        e = self.evaluated
+        record = evaluator.record = e and [(e.points, e.values, e.priors)]
+        try:
+            yield
+        finally:
+            evaluator.record = None
+        if record:
+            self.evaluated = States.joined(*(States(*parts) for parts in record))
+
+    @property
+    def populated(self):
+        return self.known.descent.log_evidence is not None
+
     def explore(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         explorer = list(EXPLORERS.values())[self.explored]
         this = self.rounds[-1]
         spare = self.spare(evaluator) - FITS_SHARE * this.size * (this.kind == Kind.SURVEY)
-        allowed = min(explorer.shares[this.kind] * this.size, spare)
-        if explorer.shares[this.kind] and (allowed >= 1 or self.store.peaks is None):
-            self.store.news_from = self.last_explored[self.explored]
-            with evaluator.allowing(allowed), self.store.recording(evaluator):
-                found = explorer.explore(evaluator, self.store, rng)
+        allowed = min(explorer.shares.get(this.kind, 0) * this.size, spare)
+        if this.kind in explorer.shares and allowed >= 1:
+            with evaluator.allowing(allowed), self.recording(evaluator):
+                found = explorer.explore(evaluator, self.known, rng)
             if found is not None:
-                self.store.take_in(evaluator, found, rng)
-            self.last_explored[self.explored] = evaluator.spent
+                if found.known.group is not self.known.group:
+                    self.fitter.use(found.known.group)
+                self.known = found.known
+                self.fitter.add(found, rng)
         self.explored += 1
 
     def fit(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         this = self.rounds[-1]
         # A ladder is dear, so one that needs no gradient waits until a survey has done its best.
-        hopeful = self.store.populated and (evaluator.dim <= WIDE or self.fitting.tried < PATIENCE)
+        hopeful = self.populated and (evaluator.dim <= WIDE or self.fitting.tried < PATIENCE)
         waiting = this.kind == Kind.CLIMB or (this.kind == Kind.SURVEY and hopeful)
         final = this.size * evaluator.has_gradient if waiting else self.budget.total / 2
-        with evaluator.allowing(self.spare(evaluator)), evaluator.uncut():
-            self.fitting.improve(evaluator, self.store, final, rng)
+        with evaluator.allowing(self.spare(evaluator)), evaluator.uncut(), self.recording(evaluator):
+            self.fitting.improve(evaluator, self, final, rng)
 
     def temper(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         """Make a cycle of this round's chain. A round that is not the last makes only one."""
@@ -95,7 +120,7 @@ class Rounds:
         with evaluator.allowing(allowed), evaluator.uncut():
             if not self.tempering:
                 plan = (self.chains, 1, 1) if interim else (self.chains, self.draws, LEAST_CYCLES)
-                drawing = Drawing.frozen(evaluator, self.store, self.fitting, *plan, rng)
+                drawing = Drawing.frozen(evaluator, self.fitter, self.fitting, *plan, rng)
                 if drawing and not interim:
                     drawing.space_out(self.evals_per_draw)
             if drawing is None or not drawing.advance(evaluator, rng):
@@ -117,8 +142,12 @@ class Rounds:
             return False
         if chain:
             warned = self.last and any(doubt.warning for doubt in of_chain)
-            self.store.learn_from(chain.walkers, warned)
-        self.store.vouched &= following.kind != Kind.SURVEY
+            states = replace(chain.walkers.states, objects=None)
+            self.fitter.add(Found(self.known, points=Particles(states, np.arange(len(states.values)))), None)
+            if isinstance(self.fitter, MixtureFitter):
+                self.fitter.failed_chains += warned
+                self.known = replace(self.known, outliers=states.points[np.argsort(-chain.walkers.log_ratios)[:4]])
+        self.vouched &= following.kind != Kind.SURVEY
         if following.kind == Kind.SURVEY:
             self.earlier = self.evidences
         self.begin(following)
@@ -134,7 +163,7 @@ class Rounds:
 
     def wants_better_fit(self, evaluator: Evaluator) -> bool:
         fitting = self.fitting
-        if self.store.learner is None or self.spare(evaluator) < max(fitting.batch / 3, 16):
+        if self.spare(evaluator) < max(fitting.batch / 3, 16):
             return False
         if fitting.tried and self.next_round(evaluator, self.search_doubts(evaluator)):
             return False
@@ -144,7 +173,7 @@ class Rounds:
         final = min(fitting.final_points, self.budget.left(evaluator))
         if self.budget.spends_all and fitting.efficiency < 0.5:
             final = max(final, self.budget.total / 8)
-        return fitting.worthwhile(self.store, final)
+        return fitting.worthwhile(self, final)
 
     @property
     def surveys(self) -> int:
@@ -165,7 +194,7 @@ class Rounds:
     def search_doubts(self, evaluator: Evaluator) -> list[Doubt]:
         """Those that no better fit would settle."""
         most = self.budget.most_climbing(evaluator.dim)
-        doubts = list(checks.of_search(evaluator, self.store, self.surveys, most))
+        doubts = list(checks.of_search(evaluator, self, self.surveys, most))
         pilots = self.fitting.pilots
         if (
             pilots
@@ -177,11 +206,11 @@ class Rounds:
 
     def doubts(self, evaluator: Evaluator) -> list[Doubt]:
         """All that is known before the final chain."""
-        of_fit = checks.of_fit(evaluator, self.store, self.fitting, self.evidences)
+        of_fit = checks.of_fit(evaluator, self, self.fitting, self.evidences)
         return [
             *self.search_doubts(evaluator),
             *of_fit,
-            *checks.of_ladder(self.store, self.fitting),
+            *checks.of_ladder(self, self.fitting),
         ]
 
     @property
@@ -189,9 +218,8 @@ class Rounds:
         return self.fitting.final_points
 
     def spare(self, evaluator: Evaluator) -> int:
-        learner = self.store.learner
         return self.budget.spare(
-            evaluator, self.final_cost, bool(learner and learner.ladder.levels)
+            evaluator, self.final_cost, bool(self.fitter.summary.levels)
         )
 
     def next_round(self, evaluator: Evaluator, doubts: list[Doubt]) -> Round | None:
@@ -207,7 +235,7 @@ class Rounds:
         ):
             doubts.sort(key=lambda doubt: doubt.cure != Kind.SURVEY)
         wanted = [(doubt.cure, spare) for doubt in doubts if doubt.cure is not None]
-        further = Kind.PROBE if self.surveys or self.store.predictable else Kind.SURVEY
+        further = Kind.PROBE if self.surveys or self.known.peaks_are_gaussian else Kind.SURVEY
         if self.fitting.efficiency > checks.TRUSTED / 3 or not self.surveys:
             wanted.append((further, min(spare, int(self.budget.search_left(evaluator)))))
         planned = (Round.after(self.rounds, evaluator, kind, most) for kind, most in wanted)

@@ -72,7 +72,7 @@ class Ladder:
     betas: Array = field(default_factory=lambda: np.array([0.0, 1.0]))
     # If given, a path in each component of an atlas takes only one level in this many.
     strides: Indices = field(default_factory=lambda: np.zeros(0, int))
-    thrift: float = 1.0  # the share of the levels that a path then takes, on average
+    level_fraction: float = 1.0  # the share of the levels that a path then takes, on average
 
     @property
     def levels(self) -> int:
@@ -86,7 +86,7 @@ class Ladder:
 
     @property
     def usual_cost(self) -> float:
-        return self.cost - (1 - self.thrift) * self.levels
+        return self.cost - (1 - self.level_fraction) * self.levels
 
     def cross(
         self, path: ReferencePath, n: int, leaving: Walkers, rng: np.random.Generator

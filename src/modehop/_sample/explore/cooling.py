@@ -24,40 +24,41 @@ SWEEPS = 80  # of a chain with no gradient, over every coordinate
 HOT = 0.1
 COOLED = 0.65
 KEPT = 0.75
-WANTED_RATE = 0.75
-GAIN = 0.6
+TRAJECTORY_RATE = 0.75
+TUNING_GAIN = 0.6
 AXIS_RATE = 0.44  # the best acceptance of a step along one coordinate
-DIVERGED = 1e6  # times the usual kinetic energy; the model is spared such a chain's points
+DIVERGENT_ENERGY = 1e6  # times the usual kinetic energy; the model is spared such a chain's points
 MEMORY = 0.85  # of the squared changes of gradient, whose inverse is a chain's metric
-WIDEST = 3.0  # times the spread of the starts, which limits a step where the density is flat
+LONGEST_STEP = 3.0  # times the spread of the starts, which limits a step where the density is flat
 
 Trace = tuple[list[States], Array]  # the last part of the chains, and each one's guessed log mass
 
 
 def chain_cost(evaluator: Evaluator) -> int:
+    """The evaluations that one chain takes."""
     return 1 + (MOVES * STEPS if evaluator.has_gradient else SWEEPS * evaluator.dim)
 
 
 def _schedule(tempered: Array, moves: int) -> Iterator[tuple[Array, bool]]:
     """Each move's levels, and whether it is kept. At the first, the starts are about typical."""
     hottest = min(3 / (tempered.max() - np.median(tempered) + 1e-9), 1)
-    slow = len(tempered)
+    slow = np.arange(len(tempered)) % 2 == 1
     for done in np.arange(moves) / moves:
         cooling = np.clip((COOLED - done) / (COOLED - HOT), 0, 1)
-        yield hottest ** np.where(np.arange(slow) % 2, cooling, done < HOT), bool(done >= KEPT)
+        yield hottest ** np.where(slow, cooling, done < HOT), bool(done >= KEPT)
 
 
 @dataclass
 class _Place:
     """Where the chains are, in free coordinates."""
 
-    y: Array
+    y: Array  # the points in those coordinates
     points: Array
     values: Array
     priors: Array
     by_values: Array  # the gradient of the part that is tempered
     by_rest: Array
-    tempered: Array
+    tempered: Array  # that part of the log density
     rest: Array
 
     @classmethod
@@ -85,6 +86,7 @@ class _Place:
 def hamiltonian(
     evaluator: Evaluator, origin: Origin, starts: Array, rng: np.random.Generator
 ) -> Trace:
+    """Chains that move by Hamiltonian trajectories, each under a diagonal metric of its own."""
     angles = evaluator.period > 0
     n = len(starts)
     lower, upper = np.where(angles, [[-np.inf], [np.inf]], [evaluator.lower, evaluator.upper])
@@ -94,7 +96,7 @@ def hamiltonian(
     if not len(live):
         return [], np.zeros(0)
     here = _Place(*(column[np.resize(live, n)] for column in vars(here).values()))
-    widest = WIDEST * walls.invert(starts).std(axis=0)
+    widest = LONGEST_STEP * walls.invert(starts).std(axis=0)
     schedule = [*_schedule(here.tempered, MOVES)]
     stiffness = np.maximum(here.gradient(schedule[0][0]) ** 2, widest**-2.0)
     sizes = np.full(n, 0.1)
@@ -106,7 +108,7 @@ def hamiltonian(
         energy = 0.5 * squares(momenta) - here.height(betas)
         for _ in range(STEPS):
             momenta += 0.5 * steps * there.gradient(betas)
-            lost = squares(momenta)[:, None] > DIVERGED * len(momenta.T)
+            lost = squares(momenta)[:, None] > DIVERGENT_ENERGY * len(momenta.T)
             y = np.where(lost, np.nan, there.y + steps * momenta)
             there = _Place.at(evaluator, walls, origin, y)
             momenta += 0.5 * steps * there.gradient(betas)
@@ -119,8 +121,9 @@ def hamiltonian(
         )
         stiffness += (1 - MEMORY) * np.where(accepted[:, None], changes - stiffness, 0)
         here = here.moved(accepted, there)
-        sizes = sizes * np.exp(GAIN * (rates - WANTED_RATE))
-        trace += [here] * kept
+        sizes = sizes * np.exp(TUNING_GAIN * (rates - TRAJECTORY_RATE))
+        if kept:
+            trace.append(here)
     heights = np.mean([place.height(np.ones(n)) for place in trace], axis=0)
     stiffness = np.mean([place.gradient(np.ones(n)) ** 2 for place in trace], axis=0)
     states = [States(place.points, place.values, place.priors) for place in trace]
@@ -130,13 +133,14 @@ def hamiltonian(
 def by_coordinates(
     evaluator: Evaluator, origin: Origin, starts: Array, rng: np.random.Generator
 ) -> Trace:
+    """Chains that move by Metropolis steps, along one coordinate at a time."""
     here = States(*evaluator.parts(starts)).finite()
     n = len(starts)
     if not len(here.values):
         return [], np.zeros(0)
     here = here.select(np.arange(n) % len(here.values))
-    widest = WIDEST * starts.std(axis=0)
-    steps = np.tile(widest / WIDEST, (n, 1))
+    widest = LONGEST_STEP * starts.std(axis=0)
+    steps = np.tile(widest / LONGEST_STEP, (n, 1))
     trace = []
 
     def height(states: States, betas: Array) -> Array:
@@ -153,5 +157,6 @@ def by_coordinates(
             here = States.joined(here, there).select(np.arange(n) + n * accepted)
             steps[:, axis] *= np.exp(accepted - AXIS_RATE)
         steps = np.minimum(steps, widest)
-        trace += [here] * kept
+        if kept:
+            trace.append(here)
     return trace, np.mean([states.totals for states in trace], axis=0) + np.log(steps).sum(axis=1)

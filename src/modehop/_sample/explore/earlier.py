@@ -2,33 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._evaluation.evaluator import Evaluator
-from ..mixture.learner import FAIR, Learner
-from ..mixture.refitting import Seen, refit
-from .store import Store
+from ..mixture.particles import Particles
+from .known import Found, Known
 
-REFITS = 6  # each of which can double the components twice
-LEAST_DRAWS = 20  # for each coordinate
+LEAST_DISTINCT = 20  # draws for each coordinate, to be of use to a fit
 
 
-def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    """They are already evaluated, so the learner is taught from them at no cost."""
-    draws = store.earlier
-    learner = store.learner
-    store.earlier = None
-    if draws is None or not len(draws.values):
+def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
+    """They are already evaluated, so they cost nothing."""
+    if known.earlier is None:
         return None
-    families = np.unique(draws.totals, return_inverse=True)[1]
-    if not isinstance(learner, Learner) or families.max() < LEAST_DRAWS * evaluator.dim:
-        store.vouched = False
+    draws = Particles.of(known.earlier)
+    if draws.families.max(initial=0) < LEAST_DISTINCT * evaluator.dim:
         return None
-    learner.efficiency = FAIR / 2
-    for done in range(REFITS):
-        learner.unsearched = np.inf if done >= REFITS - 2 else 0
-        refit(learner, Seen(draws, np.zeros(len(families)), families), rng)
-    rows = rng.permutation(len(families))[: LEAST_DRAWS * evaluator.dim]
-    learner.walkers = draws.select(rows)
-    learner.families = np.unique(families[rows], return_inverse=True)[1]
-    return None
+    return Found(replace(known, earlier=None), points=draws)

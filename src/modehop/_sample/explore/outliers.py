@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
 from ..._peaks.climb import peak_cost
 from ..._peaks.peak_list import PeakList
-from ..mixture.learner import Learner
-from .climbs import OVERRUN, new_peaks
-from .store import Store
+from .first_fit import with_peaks
+from .known import Found, Known
 
 
-def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    points = store.outliers[: int(evaluator.remaining / OVERRUN / peak_cost(evaluator))]
-    store.outliers = points[:0]
+def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
+    points = known.outliers[: evaluator.remaining // (2 * peak_cost(evaluator))]
     if not len(points) or evaluator.noise:
         return None
-    peaks = PeakList(evaluator, store.peaks)
-    before = evaluator.spent
-    heights = evaluator(points)
+    peaks = PeakList(evaluator, known.peaks)
+    began_at = evaluator.spent
+    starts = States(*evaluator.parts(points)).finite()
     with peaks.aimed():
-        peaks.climb_afresh(points[np.isfinite(heights)], heights[np.isfinite(heights)])
-    return new_peaks(store, peaks, before, rng)
+        peaks.climb_afresh(starts.points, starts.totals)
+    return with_peaks(replace(known, outliers=points[:0]), peaks, began_at, rng)

@@ -8,31 +8,29 @@ from ..._evaluation.evaluator import Evaluator
 from ..._peaks.climb import peak_cost
 from ..._peaks.peak_list import PeakList
 from ..._peaks.search import beyond_valley
-from ..mixture.learner import Learner
-from .climbs import new_peaks
-from .store import Store
+from .first_fit import with_peaks
+from .known import Found, Known
 
-PROBES = 24  # few, as a model may be slow out there, or fail
-FURTHEST = 8.0  # times the reach of the prior: about where a normal one runs out of digits
-CLIMBS = 2
+FAR_PROBES = 24  # few, as a model may be slow out there, or fail
+FAR_REACH = 8.0  # times the reach of the prior: about where a normal one runs out of digits
 
 
-def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    assert store.origin is not None
-    box = store.origin.box
-    peaks = PeakList(evaluator, store.peaks)
-    before = evaluator.spent
-    if np.isinf(evaluator.prior_floor) or evaluator.remaining < 2 * PROBES + peak_cost(evaluator):
+def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
+    if np.isinf(evaluator.prior_floor) or evaluator.remaining < 2 * FAR_PROBES + peak_cost(evaluator):
         return None
+    box = known.origin.box
+    peaks = PeakList(evaluator, known.peaks)
+    began_at = evaluator.spent
     top = int(peaks.heights.argmax())
-    axes = rng.integers(evaluator.dim, size=PROBES)
-    points = np.tile(peaks.points[top], (PROBES, 1))
-    reaches = rng.choice([-0.5, 0.5], PROBES) * FURTHEST ** rng.random(PROBES)
-    points[np.arange(PROBES), axes] = box.mean(axis=0)[axes] + reaches * np.ptp(box, axis=0)[axes]
+    axes = rng.integers(evaluator.dim, size=FAR_PROBES)
+    reaches = rng.choice([-0.5, 0.5], FAR_PROBES) * FAR_REACH ** rng.random(FAR_PROBES)
+    places = box.mean(axis=0)[axes] + reaches * np.ptp(box, axis=0)[axes]
+    points = np.where(axes[:, None] == np.arange(evaluator.dim), places[:, None], peaks.points[top])
     points = points[evaluator.prior(points) <= evaluator.prior_floor]
     with evaluator.uncut(), peaks.aimed():
         heights = evaluator(points)
         rows = np.argsort(-heights)[: np.isfinite(heights).sum()]
-        rows = rows[beyond_valley(peaks, points[rows], heights[rows], 0 * rows + top) > 0][:CLIMBS]
-        peaks.climb_afresh(points[rows], heights[rows])
-    return new_peaks(store, peaks, before, rng)
+        apart = beyond_valley(peaks, points[rows], heights[rows], np.full(len(rows), top)) > 0
+        best = rows[apart][:2]
+        peaks.climb_afresh(points[best], heights[best])
+    return with_peaks(known, peaks, began_at, rng)

@@ -7,43 +7,48 @@ fresh draws from a fit of that level are weighted together with them.
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._checks import Array
 from ..._engine.mixture import log_sum
 from ..._engine.states import States
-from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
-from ..._evaluation.space import Space
 from ..._geometry import normalised
+from ..._peaks.peak_list import PeakList
 from ..._peaks.region import follow
-from ..atlas.score_learner import ScoreLearner
+from ..mixture.approximation import MOST_WALKERS, Approximation
 from ..mixture.fit import Fit
-from ..mixture.gathering import gather
-from ..mixture.learner import MOST_WALKERS, Learner
-from ..mixture.origin import Level, Origin
-from ..mixture.refitting import Seen, choose_walkers, refit, seen_by
-from .climbs import known_peaks
-from .store import Descent, Store
+from ..mixture.gathering import gathered
+from ..mixture.origin import Level
+from ..mixture.particles import Particles, WeightedSample
+from ..mixture.proposal import Proposal
+from ..mixture.refitting import FAIR_EFFICIENCY, GOOD_EFFICIENCY, refitted
+from .first_fit import UNMEASURED_DOF, as_fit
+from .known import Descent, Found, Known, learns_from_gradients
 
+MOST_POPULATION_DIM = 40  # beyond, no level's draws could teach a dense fit
 KEPT_SHARES = 0.6, 0.3  # of the effective size from level to level: if the fit is poor, or good
-FIRST_SHARE = 0.03  # of the budget, for the first draws from the prior
+LEAST_KEPT = 0.02  # likewise, when the budget is running out
+FIRST_DRAWS_SHARE = 0.03  # of the budget, for the draws from the prior
 FEWEST_LEVELS = 10  # that the budget is shared between, however few there are
 STEPS_A_LEVEL = 8  # that the number of walkers is planned for
 FEWEST_WALKERS = 32
-AMPLE = 0.08  # the efficiency at which a level takes all of its budget; a better one takes less
+SMALLEST_BATCH = STEPS_A_LEVEL * FEWEST_WALKERS
+AMPLE_EFFICIENCY = 0.08  # at which a level takes all of its budget; a better one takes less
 LEAST_SPENT = 0.2  # of a level's budget
-PRIOR_ROUNDS, PRIOR_BATCH = 8, 4096  # at most, to learn a prior that is no product
-MOST_DIM = 40  # beyond, no level's draws could teach a dense fit
-POOR, WALKING_SHARE = 0.008, 0.4  # below this efficiency steps teach more than draws, and get this
-POOL_ROWS = 256  # the walkers are a multiple of this, which pools divide evenly
+PRIOR_ROUNDS = 8  # at most, to learn a prior that is no product
+POOR_EFFICIENCY, WALKING_SHARE = 0.008, 0.4  # below which steps teach more than draws, and get this
+LEADS_SHARE = 1 / 16  # of each level's walkers, which saw modes that the rest may then lose
+BISECTIONS = 14
 
 
-def _next_level(seen: Seen, slopes: Array, beta: float, share: float) -> float:
+def _next_level(sample: WeightedSample, slopes: Array, beta: float, share: float) -> float:
     """The coldest level that keeps this share of the effective size (Zhou et al. 2016)."""
-    weights = normalised(seen.log_weights)
-    weights, slopes = weights[weights > 0], slopes[weights > 0] - slopes[weights > 0].max()
+    live = sample.weights > 0
+    weights = sample.weights[live]
+    slopes = slopes[live] - slopes[live].max()
 
     def kept(step: float) -> float:
         gains = np.exp(step * slopes)
@@ -53,117 +58,144 @@ def _next_level(seen: Seen, slopes: Array, beta: float, share: float) -> float:
         return 1.0
     low = math.log(max(1e-3 * beta, 1e-200))
     high = math.log(1 - beta)
-    for _ in range(14):
+    for _ in range(BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if kept(math.exp(middle)) >= share else (low, middle)
     return beta + math.exp(low)
 
 
-def _gather(learner: Learner, level: Level, budget: int, rng: np.random.Generator) -> bool:
-    poor = max(learner.efficiency, learner.acceptance / 8) < POOR
-    return gather(learner, level, budget, WALKING_SHARE * poor, rng)
+def _measured(
+    fit: Approximation, level: Level, budget: int, rng: np.random.Generator
+) -> Approximation | None:
+    """The fit after a batch at its level, in which the walkers step only if it is poor."""
+    poor = max(fit.efficiency, fit.acceptance / STEPS_A_LEVEL) < POOR_EFFICIENCY
+    batch = gathered(fit, level, budget, WALKING_SHARE if poor else 0, rng)
+    return batch[0] if batch else None
 
 
 def _at_the_prior(
-    evaluator: Space, group: Group, origin: Origin, n: int, rng: np.random.Generator
-) -> tuple[Learner, Array]:
-    """A learner at level 0, and n draws. It costs no likelihood."""
-    walls = np.array([evaluator.lower, evaluator.upper])
+    evaluator: Evaluator, known: Known, n: int, rng: np.random.Generator
+) -> tuple[Proposal, Array]:
+    """A fit of the prior, and n draws from it. They cost no likelihood."""
+    origin = known.origin
     exact = evaluator.draw_prior(n, rng)
-    points = origin.marginals.draw(max(2 * n, 512), rng) if exact is None else exact
-    learner = Learner.of(Fit.around(points, walls, evaluator.period, group), 0.0)
+    points = origin.marginals.draw(2 * n, rng) if exact is None else exact
+    walls = np.array([evaluator.lower, evaluator.upper])
+    fit = Approximation(Proposal.of(Fit.around(points, walls, evaluator.period, known.group)))
     if exact is not None:
-        return learner, exact
+        return fit.proposal, exact
     level = Level(evaluator, origin, 0.0)
     states = States(*level.parts(np.vstack([points, origin.centre]))).finite()
     log_weights = level.log_density(states)
     log_weights -= np.maximum(origin.marginals.log_densities(states.points), -700).sum(axis=1)
     weights = normalised(np.append(log_weights[:-1], np.median(log_weights)))
-    seen = Seen(states, np.log(np.minimum(weights, 4 / len(weights))), np.arange(len(weights)))
-    if 1 / (weights @ weights) < 0.8 * len(weights) or len(weights) < n:  # it is no product
-        batch = min(4 * n, PRIOR_BATCH)
-        choose_walkers(learner, seen, max(batch // STEPS_A_LEVEL, FEWEST_WALKERS), rng)
+    count = len(weights)
+    sample = WeightedSample(states, np.log(np.minimum(weights, 4 / count)), np.arange(count))
+    if 1 / (weights @ weights) < 0.8 * count or count < n:  # it is no product of its marginals
+        batch = min(4 * n, MOST_WALKERS)
+        fit = replace(fit, walkers=sample.resampled(batch // STEPS_A_LEVEL, rng))
         for done in range(PRIOR_ROUNDS):
-            learner.unsearched = np.inf if done % 2 == 0 else 0
-            refit(learner, seen, rng)
-            _gather(learner, level, batch, rng)
-            seen = seen_by(learner, level)
-            if learner.efficiency > 0.5:
+            fit = refitted(replace(fit, since_shears=0 if done % 2 else np.inf), sample, rng, 0)
+            fit = _measured(fit, level, batch, rng) or fit
+            sample = fit.sample(level)
+            if fit.efficiency > 0.5:
                 break
-    choose_walkers(learner, seen, n, rng)
-    assert learner.walkers is not None
-    return Learner(learner.parts, 0.0), learner.walkers.points
+    return Proposal(fit.proposal.parts), sample.resampled(n, rng).states.points
 
 
-def _tempered(
-    evaluator: Space, group: Group, origin: Origin, rng: np.random.Generator
-) -> tuple[Learner, Descent, States] | None:
-    """Also returns a few walkers of each level, which saw modes that the rest then lost."""
+@dataclass
+class _Population:
+    """A population on its way down, with what each level has left behind."""
+
+    evaluator: Evaluator
+    level: Level
+    fit: Approximation
+    sample: WeightedSample
+    largest_batch: float
+    pace: float  # the usual step, in log beta
+
+    def _plan(self, slopes: Array) -> tuple[float, float]:
+        """The next level, and the evaluations for it."""
+        beta = self.level.beta
+        remaining = self.evaluator.remaining
+        efficiencies = FAIR_EFFICIENCY / 2, GOOD_EFFICIENCY
+        kept = float(np.interp(self.fit.efficiency, efficiencies, KEPT_SHARES))
+        colder = _next_level(self.sample, slopes, beta, kept)
+        if beta:
+            step = min(math.log(colder / beta), 1) * (KEPT_SHARES[1] + kept) / 0.9
+            self.pace = (self.pace + step) / 2
+        levels_left = 2 - math.log(colder) / self.pace
+        batch = min(remaining / levels_left, self.largest_batch)
+        if remaining <= SMALLEST_BATCH:
+            colder = 1.0
+        elif batch < SMALLEST_BATCH:  # take longer steps, rather than not arrive
+            share = max(kept ** (SMALLEST_BATCH / max(batch, 1)), LEAST_KEPT)
+            colder = _next_level(self.sample, slopes, beta, share)
+        batch *= np.clip(AMPLE_EFFICIENCY / self.fit.efficiency, LEAST_SPENT, 1)
+        return colder, max(batch, SMALLEST_BATCH)
+
+    def cool(self, rng: np.random.Generator) -> float:
+        """Go down one level. Returns its overlap with the last."""
+        old = self.sample
+        slopes = old.states.values - self.level.origin.log_tether(old.states.points)
+        colder, batch = self._plan(slopes)
+        step = colder - self.level.beta
+        sample = old.tilted(step * (slopes - slopes.max()))
+        self.level = replace(self.level, beta=colder)
+        fit = refitted(self.fit, sample, rng, colder)
+        count = int(min(batch / STEPS_A_LEVEL, MOST_WALKERS))
+        if count > SMALLEST_BATCH:  # a multiple of it, which pools divide evenly
+            count -= count % SMALLEST_BATCH
+        fit = replace(fit, walkers=sample.resampled(count, rng))
+        # The step's own estimate of the evidence stands in, if the level's draws find nothing.
+        gain = log_sum(sample.log_weights) - log_sum(old.log_weights) + step * slopes.max()
+        carried = replace(fit, log_evidence=float((fit.log_evidence or 0) + gain), error=1.0)
+        budget = min(int(batch), self.evaluator.remaining)
+        self.fit = _measured(fit, self.level, budget, rng) or carried
+        self.sample = self.fit.sample(self.level)
+        return float(np.minimum(old.weights, sample.weights).sum())
+
+
+def _begun(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> _Population | None:
+    """A population at the prior. None if the budget is too small, or the likelihood mostly zero."""
     dim = evaluator.dim
     budget = evaluator.remaining
-    if dim > MOST_DIM or budget < FEWEST_LEVELS * STEPS_A_LEVEL * max(FEWEST_WALKERS, 4 * dim):
+    if budget < FEWEST_LEVELS * STEPS_A_LEVEL * max(FEWEST_WALKERS, 4 * dim):
         return None
-    first = int(np.clip(FIRST_SHARE * budget, 256, 4 * MOST_WALKERS))
-    learner, points = _at_the_prior(evaluator, group, origin, first, rng)
+    n = int(np.clip(FIRST_DRAWS_SHARE * budget, SMALLEST_BATCH, 4 * MOST_WALKERS))
+    proposal, points = _at_the_prior(evaluator, known, n, rng)
     follow(evaluator, evaluator.prior(points))
     states = States(*evaluator.parts(points)).finite()
-    leads = []
-    if len(states.values) < 2 * dim + 4:
+    if len(states.values) < 2 * (dim + 2):
         return None
-    families = np.unique(states.points[:, 0], return_inverse=True)[1]
-    seen = Seen(states, np.zeros(len(families)), families)
-    learner.efficiency = 0.3
-    betas = [0.0]
-    rates = [1.0]
-    pace = min(1.0, 1.7 / math.sqrt(dim))
-    overlaps: list[float] = []
-    while (beta := learner.beta) < 1:
-        slopes = seen.states.values - origin.log_tether(seen.states.points)
-        kept = float(np.interp(learner.efficiency, (0.15, 0.7), KEPT_SHARES))
-        colder = _next_level(seen, slopes, beta, kept)
-        if beta:
-            pace = (pace + min(math.log(colder / beta), 1) * (KEPT_SHARES[1] + kept) / 0.9) / 2
-        left = 2 - math.log(colder) / pace
-        batch = min(evaluator.remaining / left, budget / FEWEST_LEVELS)
-        if (least := STEPS_A_LEVEL * FEWEST_WALKERS) > batch:  # stride, rather than not arrive
-            share = max(kept ** (least / max(batch, 1)), 0.02)
-            colder = _next_level(seen, slopes, beta, share) if evaluator.remaining > least else 1.0
-        batch = max(batch * np.clip(AMPLE / learner.efficiency, LEAST_SPENT, 1), least)
-        before = normalised(seen.log_weights)
-        gains = (colder - beta) * (slopes - slopes.max())
-        # The step's own estimate of the evidence, in case the level's draws cannot be paid for.
-        carried = log_sum(seen.log_weights + gains) - log_sum(seen.log_weights)
-        carried += (colder - beta) * slopes.max() + (learner.log_evidence or 0)
-        seen = seen.tilted(gains)
-        overlaps = [float(np.minimum(before, normalised(seen.log_weights)).sum()), *overlaps]
-        learner.beta = colder
-        n = int(min(batch / STEPS_A_LEVEL, MOST_WALKERS))
-        refit(learner, seen, rng)
-        choose_walkers(learner, seen, n - n % POOL_ROWS if n > POOL_ROWS else n, rng)
-        level = Level(evaluator, origin, colder)
-        if not _gather(learner, level, min(int(batch), evaluator.remaining), rng):
-            learner.log_evidence = float(carried)
-            learner.error = 1.0
-        seen = seen_by(learner, level)
-        assert learner.walkers is not None
-        leads.append(learner.walkers.select(np.arange(n // 16)))
-        betas = [colder, *betas]
-        rates = [learner.acceptance, *rates]
-    refit(learner, seen, rng)
-    descent = Descent(np.array(betas), np.array(rates), np.array(overlaps), learner.log_evidence)
-    return learner, descent, States.joined(*leads)
+    return _Population(
+        evaluator,
+        Level(evaluator, known.origin, 0.0),
+        Approximation(proposal, efficiency=FAIR_EFFICIENCY),
+        Particles.of(states).weighted(),
+        largest_batch=budget / FEWEST_LEVELS,
+        pace=min(1.0, 1.7 / math.sqrt(dim)),
+    )
 
 
-def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    assert store.origin is not None
-    if isinstance(store.learner, ScoreLearner):
+def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
+    if evaluator.dim > MOST_POPULATION_DIM or learns_from_gradients(evaluator):
         return None
-    tempered = _tempered(evaluator, store.group, store.origin, rng)
-    if tempered is None:
+    if (population := _begun(evaluator, known, rng)) is None:
         return None
-    found, descent, leads = tempered
-    store.add_leads(leads)
-    known = known_peaks(evaluator, store)  # a population loses light peaks
-    found.adopt(known, rng)
-    store.descent = descent
-    return found
+    leads = [known.leads]
+    levels = [(0.0, 1.0, np.nan)]
+    while population.level.beta < 1:
+        overlap = population.cool(rng)
+        levels.append((population.level.beta, population.fit.acceptance, overlap))
+        walkers = population.fit.walkers
+        assert walkers is not None
+        leads.append(walkers.states.select(np.arange(int(LEADS_SHARE * len(walkers)))))
+    fit = refitted(population.fit, population.sample, rng)
+    betas, rates, overlaps = np.array(levels[::-1]).T
+    descent = Descent(betas, rates, overlaps[:-1], fit.log_evidence)
+    # A population loses light peaks, so it is given all that are known.
+    peaks = PeakList(evaluator, known.peaks).laplace
+    peaks = replace(peaks, dof=np.full(len(peaks), UNMEASURED_DOF))
+    fit = fit.including(Approximation(Proposal.of(as_fit(evaluator, known, peaks))), rng)
+    return Found(replace(known, leads=States.joined(*leads), descent=descent), population=fit)

@@ -6,6 +6,7 @@ prior. Each find is a better point to scan from, so several needles are found on
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,139 +16,143 @@ from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
 from ..._geometry import row_norms
 from ..._peaks.peak_list import PeakList
-from ..mixture.learner import Learner
 from ..mixture.origin import Origin
-from .climbs import new_peaks
-from .store import Store
+from .first_fit import with_peaks
+from .known import Found, Known
 
 
-class _Scan(NamedTuple):
+class _Stretch(NamedTuple):
+    """The part of a coordinate that one scan covers."""
+
     span: float  # of the prior, on each side of the point
     apart: float  # likewise, between the starts of two climbs
     share: float  # of the points
 
 
 TRIAL_POINTS = 96  # along each coordinate, which tell a rugged one from a smooth one
-RUGGED = 5  # local maxima among them
+RUGGED_MAXIMA = 5  # among them
 PROMINENT = 0.1  # in log density; less may be rounding
-PASSES = 9  # that the budget is shared between
-PATIENCE = 3  # passes that find nothing, after which the scans end
+SCAN_PASSES = 9  # that the budget is shared between
+IDLE_PASSES = 3  # that find nothing, after which the scans end
 MINOR = 5e-4  # of the mass; an alias with less is too seldom struck to matter
-SCAN_SHARE = 0.5  # of a pass, the rest being for its climbs
-CLIMBS_AN_AXIS = 3
+CLIMBS_A_SCAN = 3
 KNOWN_WIDTHS = 2.5  # within which a climb would only find a known peak again
-APART = 0.01  # nearer starts would mostly climb the same needle
-# A needle may be a side lobe of a higher one, so the stretch that `APART` skips has its own scan.
-SCANS = _Scan(span=1.0, apart=APART, share=0.75), _Scan(span=APART, apart=0.15 * APART, share=0.25)
-
-
-def _along(origin: Origin, point: Array, axis: int, places: Array) -> Array:
-    """At these quantiles of the prior of one coordinate."""
-    edges = origin.marginals.edges[axis]
-    points = np.tile(point, (len(places), 1))
-    points[:, axis] = np.interp(places, np.linspace(0, 1, len(edges)), edges)
-    return points
+STARTS_APART = 0.01  # of the prior; nearer starts would mostly climb the same needle
+# A needle may be a side lobe of a higher one, so the stretch that the first scan skips has its own.
+STRETCHES = _Stretch(1.0, STARTS_APART, 0.75), _Stretch(STARTS_APART, 0.15 * STARTS_APART, 0.25)
 
 
 def _evenly(n: int, rng: np.random.Generator) -> Array:
+    """A stratified sample of the unit interval."""
     return (np.arange(n) + rng.random(n)) / n
 
 
-def rugged_axes(
-    evaluator: Evaluator, origin: Origin, point: Array, rng: np.random.Generator
-) -> Indices:
-    lines = np.array(
-        [_along(origin, point, i, _evenly(TRIAL_POINTS, rng)) for i in range(len(point))]
-    )
-    rises = np.diff(evaluator(lines), axis=1)
-    maxima = (rises[:, :-1] > PROMINENT) & (rises[:, 1:] < -PROMINENT)
-    return np.flatnonzero(maxima.sum(axis=1) >= RUGGED)
+@dataclass(frozen=True)
+class _Scanner:
+    """Scans through one point."""
+
+    peaks: PeakList
+    origin: Origin
+    point: Array
+    rng: np.random.Generator
+
+    def _along(self, axis: int, places: Array) -> Array:
+        """The point, with one coordinate at each of these quantiles of its prior."""
+        edges = self.origin.marginals.edges[axis]
+        points = np.tile(self.point, (len(places), 1))
+        points[:, axis] = np.interp(places, np.linspace(0, 1, len(edges)), edges)
+        return points
+
+    def rugged_axes(self) -> Indices:
+        lines = [self._along(i, _evenly(TRIAL_POINTS, self.rng)) for i in range(len(self.point))]
+        rises = np.diff(self.peaks.evaluator(np.array(lines)), axis=1)
+        maxima = (rises[:, :-1] > PROMINENT) & (rises[:, 1:] < -PROMINENT)
+        return np.flatnonzero(maxima.sum(axis=1) >= RUGGED_MAXIMA)
+
+    def _under_known_peaks(self, states: States, rugged: Indices) -> Mask:
+        """Which states lie under a known peak, as far as the rugged coordinates tell."""
+        peaks = self.peaks
+        under = np.zeros(len(states.points), bool)
+        places = states.points[:, rugged]
+        reaches = KNOWN_WIDTHS * row_norms(peaks.factors)[:, rugged]
+        for k in np.flatnonzero(peaks.flat == 0):
+            near = (abs(places - peaks.points[k, rugged]) < reaches[k]).all(axis=1)
+            under |= near & (states.totals < peaks.heights[k])
+        return under
+
+    def _best_along(self, rugged: Indices, axis: int, stretch: _Stretch, n: int) -> States:
+        """The best few states of a scan. Angles are drawn afresh, as phases are lost."""
+        evaluator = self.peaks.evaluator
+        edges = self.origin.marginals.edges[axis]
+        n = max(int(stretch.share * n), 1)
+        taken = np.interp(self.point[axis], edges, np.linspace(0, 1, len(edges)))
+        low, high = np.clip([taken - stretch.span, taken + stretch.span], 0, 1)
+        places = low + (high - low) * _evenly(n, self.rng)
+        angles = evaluator.period > 0
+        fresh = angles & (self.rng.random((n, evaluator.dim)) < 1 / max(int(angles.sum()), 2))
+        fresh[:, axis] = False
+        points = np.where(fresh, self.origin.marginals.draw(n, self.rng), self._along(axis, places))
+        states = States(*evaluator.parts(points))
+        heights = np.where(self._under_known_peaks(states, rugged), -np.inf, states.totals)
+        rows = []
+        for _ in range(CLIMBS_A_SCAN):
+            heights[abs(places - taken) < stretch.apart] = -np.inf
+            rows.append(int(heights.argmax()))
+            taken = places[rows[-1]]
+        return states.select(np.array(rows))
+
+    def starts(self, rugged: Indices, budget: int) -> States:
+        """The best states of scans along all of these axes."""
+        n = budget // len(rugged)
+        found = [self._best_along(rugged, i, stretch, n) for i in rugged for stretch in STRETCHES]
+        return _highest(States.joined(*found), 2 * CLIMBS_A_SCAN).finite()
 
 
-def _known(peaks: PeakList, states: States, rugged: Indices) -> Mask:
-    """Which points lie under a known peak, as far as the rugged coordinates tell."""
-    known = np.zeros(len(states.points), bool)
-    places = states.points[:, rugged]
-    reaches = KNOWN_WIDTHS * row_norms(peaks.factors)[:, rugged]
-    for k in np.flatnonzero(peaks.flat == 0):
-        near = (abs(places - peaks.points[k, rugged]) < reaches[k]).all(axis=1)
-        known |= near & (states.totals < peaks.heights[k])
-    return known
+def _highest(states: States, n: int) -> States:
+    return states.select(np.argsort(-states.totals)[:n])
 
 
-def _best_along(
-    peaks: PeakList,
-    origin: Origin,
-    point: Array,
-    rugged: Indices,
-    axis: int,
-    scan: _Scan,
-    n: int,
-    rng: np.random.Generator,
-) -> States:
-    """The best of its share of n points. Angles are drawn afresh, as phases are lost."""
+def _climb(peaks: PeakList, starts: States, budget: int) -> bool:
+    """Climb with the widths of the best peak. Returns whether any mass was found."""
+    began_at = peaks.evaluator.spent
+    if len(starts.values):
+        widths = row_norms(peaks.factors[peaks.heights.argmax()])
+        roots = np.tile(np.diag(widths), (len(starts.values), 1, 1))
+        with peaks.evaluator.allowing(budget):
+            peaks.climb_from(starts.points, starts.totals, roots)
+    return bool(peaks.shares[peaks.found_at > began_at].sum() > MINOR)
+
+
+def _scan_repeatedly(peaks: PeakList, known: Known, rng: np.random.Generator) -> None:
+    """Scan and climb in passes, until those find nothing more."""
     evaluator = peaks.evaluator
-    edges = origin.marginals.edges[axis]
-    n = max(int(scan.share * n), 1)
-    taken = np.interp(point[axis], edges, np.linspace(0, 1, len(edges)))
-    low = max(taken - scan.span, 0)
-    high = min(taken + scan.span, 1)
-    places = low + (high - low) * _evenly(n, rng)
-    angles = evaluator.period > 0
-    points = _along(origin, point, axis, places)
-    fresh = angles & (rng.random(points.shape) < 1 / max(int(angles.sum()), 2))
-    fresh[:, axis] = False
-    states = States(*evaluator.parts(np.where(fresh, origin.marginals.draw(n, rng), points)))
-    heights = np.where(_known(peaks, states, rugged), -np.inf, states.totals)
-    rows = []
-    for _ in range(CLIMBS_AN_AXIS):
-        heights[abs(places - taken) < scan.apart] = -np.inf
-        rows.append(int(heights.argmax()))
-        taken = places[rows[-1]]
-    return states.select(np.array(rows))
-
-
-def explore(evaluator: Evaluator, store: Store, rng: np.random.Generator) -> Learner | None:
-    origin = store.origin
-    before = evaluator.spent
-    assert origin is not None
-    peaks = PeakList(evaluator, store.peaks)
-    leads = store.leads
-    starts = leads.select(np.argsort(-leads.totals)[:CLIMBS_AN_AXIS])
+    trial = TRIAL_POINTS * evaluator.dim
+    share = max(evaluator.remaining // SCAN_PASSES, min(evaluator.remaining // IDLE_PASSES, 4 * trial))
+    starts = _highest(known.leads, CLIMBS_A_SCAN)
     starts = starts.select(np.flatnonzero(starts.totals > peaks.heights.max()))
-    if evaluator.remaining > TRIAL_POINTS * evaluator.dim and not store.predictable:
-        best = peaks.points[peaks.heights.argmax()]
-        store.rugged |= len(rugged_axes(evaluator, origin, best, rng)) > 0
-    if not store.rugged:
-        return None
-    share = evaluator.remaining // PASSES
     top = -np.inf
     idle = 0
-    share = max(share, min(evaluator.remaining // PATIENCE, 4 * TRIAL_POINTS * evaluator.dim))
-    while evaluator.remaining > share / 2 > TRIAL_POINTS * evaluator.dim / 2:
-        since = evaluator.spent
-        if len(starts.values):
-            widths = row_norms(peaks.factors[peaks.heights.argmax()])
-            roots = np.tile(np.diag(widths), (len(starts.values), 1, 1))
-            with evaluator.allowing(share):
-                peaks.climb_from(starts.points, starts.totals, roots)
-        idle = 0 if peaks.shares[peaks.found_at > since].sum() > MINOR else idle + 1
-        if evaluator.remaining < share or evaluator.noise or idle > PATIENCE:
-            break
+    while 2 * evaluator.remaining > share > trial:
+        idle = 0 if _climb(peaks, starts, share) else idle + 1
+        if evaluator.remaining < share or evaluator.noise or idle > IDLE_PASSES:
+            return
         # After a pass that found nothing higher, another of the best peaks gets its turn.
-        order = np.argsort(-peaks.heights)
-        point = peaks.points[order[0] if peaks.heights.max() > top + 1 else rng.choice(order[:3])]
-        axes = rugged_axes(evaluator, origin, point, rng)
+        best = np.argsort(-peaks.heights)[:IDLE_PASSES]
+        row = best[0] if peaks.heights.max() > top + 1 else rng.choice(best)
         top = peaks.heights.max()
-        if not len(axes):
-            break
-        n = min(int(SCAN_SHARE * share), evaluator.remaining) // len(axes)
-        starts = States.joined(
-            *(
-                _best_along(peaks, origin, point, axes, axis, scan, n, rng)
-                for axis in axes
-                for scan in SCANS
-            )
-        )
-        starts = starts.select(np.argsort(-starts.totals)[: 2 * CLIMBS_AN_AXIS]).finite()
-    return new_peaks(store, peaks, before, rng)
+        scanner = _Scanner(peaks, known.origin, peaks.points[row], rng)
+        if not len(rugged := scanner.rugged_axes()):
+            return
+        starts = scanner.starts(rugged, min(share // 2, evaluator.remaining))
+
+
+def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
+    peaks = PeakList(evaluator, known.peaks)
+    began_at = evaluator.spent
+    if evaluator.remaining > TRIAL_POINTS * evaluator.dim and not known.peaks_are_gaussian:
+        scanner = _Scanner(peaks, known.origin, peaks.points[peaks.heights.argmax()], rng)
+        known = replace(known, rugged=len(scanner.rugged_axes()) > 0 or known.rugged)
+    if not known.rugged:
+        return None
+    _scan_repeatedly(peaks, known, rng)
+    return with_peaks(known, peaks, began_at, rng)

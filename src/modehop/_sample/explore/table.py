@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._evaluation.evaluator import Evaluator
-from ..mixture.learner import Learner
+from ..budget import Kind
 from . import (
     chains,
     climbs,
@@ -22,34 +21,28 @@ from . import (
     symmetries,
     valleys,
 )
-from .store import Store
+from .known import Found, Known
 
-
-class Kind(IntEnum):
-    """A round climbs; or surveys the whole prior; or probes further; or only mends the fit."""
-
-    CLIMB, SURVEY, PROBE, MEND = range(4)
+CLIMB, SURVEY, PROBE, MEND = Kind
 
 
 class Explorer(NamedTuple):
-    """``explore`` spends at most the evaluator's budget, and adds what it learns to the store.
+    """``explore`` spends at most the evaluator's budget. It returns None if it could not run."""
 
-    It returns a first fit of any new mass, which counts only once draws have confirmed it.
-    """
-
-    explore: Callable[[Evaluator, Store, np.random.Generator], Learner | None]
-    shares: tuple[float, float, float, float]  # at most, of a round of each kind
+    explore: Callable[[Evaluator, Known, np.random.Generator], Found | None]
+    shares: dict[Kind, float]  # at most, of the size of a round of each kind
+    surveys: bool = False  # whether it searches the whole prior for mass that has no peak
 
 
 EXPLORERS = {
-    "population": Explorer(population.explore, (0, 0.55, 0, 0)),
-    "chains": Explorer(chains.explore, (0, 0.55, 0, 0)),
-    "climbs": Explorer(climbs.explore, (1.5, 0.08, 0.4, 0)),
-    "symmetries": Explorer(symmetries.explore, (0.15, 0.02, 0.02, 0)),
-    "earlier": Explorer(earlier.explore, (1, 0, 0, 0)),
-    "outskirts": Explorer(outskirts.explore, (0.1, 0.02, 0.02, 0)),
-    "outliers": Explorer(outliers.explore, (0, 0.05, 0.05, 0.3)),
-    "valleys": Explorer(valleys.explore, (0, 0.03, 0.6, 0)),
-    "scans": Explorer(scans.explore, (0.15, 0.45, 0.15, 0)),
-    "echoes": Explorer(echoes.explore, (0.2, 0.05, 0.05, 0)),
+    "population": Explorer(population.explore, {SURVEY: 0.55}, surveys=True),
+    "chains": Explorer(chains.explore, {SURVEY: 0.55}, surveys=True),
+    "climbs": Explorer(climbs.explore, {CLIMB: 1.5, SURVEY: 0.08, PROBE: 0.4}),
+    "symmetries": Explorer(symmetries.explore, {CLIMB: 0.15, SURVEY: 0.02, PROBE: 0.02}),
+    "earlier": Explorer(earlier.explore, {CLIMB: 1}),
+    "outskirts": Explorer(outskirts.explore, {CLIMB: 0.1, SURVEY: 0.02, PROBE: 0.02}),
+    "outliers": Explorer(outliers.explore, {SURVEY: 0.05, PROBE: 0.05, MEND: 0.3}),
+    "valleys": Explorer(valleys.explore, {SURVEY: 0.03, PROBE: 0.6}),
+    "scans": Explorer(scans.explore, {CLIMB: 0.15, SURVEY: 0.45, PROBE: 0.15}),
+    "echoes": Explorer(echoes.explore, {CLIMB: 0.2, SURVEY: 0.05, PROBE: 0.05}),
 }

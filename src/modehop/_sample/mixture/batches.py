@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from ..._engine.states import States
 from .reference import Reference
 
 REMEMBERED = 2  # batches; older ones would add more cost than points
+BALANCING_STEPS = 6  # of Meng and Wong's (1996) iteration for the evidence
 
 
-@dataclass
-class Drawn:
-    """One batch of draws."""
+@dataclass(frozen=True)
+class Batch:
+    """The draws that were kept of one batch."""
 
     reference: Reference
     size: int  # as drawn, before light draws were thinned
@@ -25,28 +26,20 @@ class Drawn:
     log_references: Array  # (batch, point): each remembered reference's log density
 
 
-@dataclass
+@dataclass(frozen=True)
 class Batches:
-    drawn: list[Drawn] = field(default_factory=list)
+    drawn: list[Batch] = field(default_factory=list)
 
-    def add(
-        self,
-        reference: Reference,
-        size: int,
-        drawn: States,
-        log_q: Array,
-        chances: Array,
-        rng: np.random.Generator,
-    ) -> None:
-        """Keep each draw with its chance."""
-        rows = np.flatnonzero(rng.random(len(chances)) < chances)
-        drawn = drawn.select(rows)
-        self.drawn = self.drawn[1 - REMEMBERED :]
-        table = [*(old.reference.log_density(drawn.points) for old in self.drawn), log_q[rows]]
-        for old in self.drawn:
-            kept = old.log_references[-len(self.drawn) :]
-            old.log_references = np.vstack([kept, reference.log_density(old.states.points)])
-        self.drawn.append(Drawn(reference, size, drawn, 1 / chances[rows], np.array(table)))
+    def followed_by(self, new: Batch) -> Batches:
+        """The latest batches, each with the density of every one's reference at its draws."""
+        earlier = self.drawn[1 - REMEMBERED :]
+        updated = []
+        for old in earlier:
+            rows = old.log_references[-len(earlier) :], new.reference.log_density(old.states.points)
+            updated.append(replace(old, log_references=np.vstack(rows)))
+        of_earlier = [old.reference.log_density(new.states.points) for old in earlier]
+        new = replace(new, log_references=np.vstack([*of_earlier, new.log_references]))
+        return Batches([*updated, new])
 
     def pooled(self, walkers: States) -> tuple[States, Array]:
         """The draws and then the walkers, with the log density of all draws at each."""
@@ -66,7 +59,7 @@ class Batches:
         log_evidence = log_sum(log_ratios[:-n_walkers])
         counts = [*(batch.counts for batch in self.drawn), np.full(n_walkers, worth / n_walkers)]
         log_counts = np.log(np.concatenate(counts))
-        for _ in range(6):  # Meng and Wong 1996
+        for _ in range(BALANCING_STEPS):
             log_weights = log_counts - np.logaddexp(log_evidence - log_ratios, np.log(worth))
             log_evidence += log_sum(log_weights)
         return log_weights

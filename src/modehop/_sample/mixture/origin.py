@@ -36,6 +36,10 @@ class Origin:
         return -6 * (points - self.centre) / (self.tethers**2 + (points - self.centre) ** 2)
 
     @property
+    def is_proper(self) -> bool:
+        return bool(np.isinf(self.tethers).all())
+
+    @property
     def box(self) -> Array:
         """Where the prior has mass, as (2, dim)."""
         return np.where(

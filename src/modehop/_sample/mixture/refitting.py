@@ -1,4 +1,4 @@
-"""Fits a learner again to all that it has lately seen."""
+"""Fits a proposal again, to a weighted sample."""
 
 from __future__ import annotations
 
@@ -7,68 +7,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._checks import Array, Indices
-from ..._engine.states import States
 from ..._geometry import normalised, resampled
+from .approximation import LIGHTEST, Approximation
 from .cells import Sample, effective_sizes, scaled_by_cell
 from .components import Cloud
-from .learner import FAIR, LIGHTEST, Learner, Part
 from .marginals import TailedMarginals
-from .origin import Level
+from .particles import WeightedSample
+from .proposal import Part, Proposal
 from .transport import Transport
 
-POWERS = 0.5 ** np.arange(0.5, 9, 0.5)  # to which weights may be raised, if too few would count
-GOOD = 0.7  # the efficiency of a fit that more components would not repay
-SEARCH_EVERY = 15_000  # evaluations, which keeps the search for shears a small part of the time
+POWERS = 0.5 ** (np.arange(1, 18) / 2)  # to which weights may be raised, if too few would count
+FAIR_EFFICIENCY = 0.3  # of a fit that has no need of shears
+GOOD_EFFICIENCY = 0.7  # of one that more components would not repay
+SHEARS_EVERY = 15_000  # evaluations, which keeps the search for shears a small part of the time
 MOST_SHEARED_COPIES = 12  # as a shear is worked out at every image of a point
 MAPPED_LEVELS = 0.3  # the share of hot levels that learn their maps again, which change slowly
 MAP_POINTS = 3000  # from which the transport is learnt
 MARGINAL_POINTS = 8000
-WALKERS_SAY, FEWEST_VOTES = 0.3, 150  # what walkers count for beside the draws' effective size
 BORROWED = 0.15  # of the weight of a point, for a part that another explains it better than
 FIRST_SHEARED_SHARE, USELESS_SHARE = 0.6, 0.25  # beside the plain part's, at first and at last
 FIT_POINTS, POINTS_A_CELL = 6000, 150  # that the mixture is fitted to, at least
-
-
-@dataclass(frozen=True)
-class Seen:
-    """Weighted points. Those of one family are still so close that they count as one."""
-
-    states: States
-    log_weights: Array
-    families: Indices
-
-    def tilted(self, gains: Array) -> Seen:
-        """For a density that is higher by these logs."""
-        return replace(self, log_weights=self.log_weights + gains)
-
-    @property
-    def effective(self) -> float:
-        return float(1 / (np.bincount(self.families, normalised(self.log_weights)) ** 2).sum())
-
-
-def seen_by(learner: Learner, level: Level) -> Seen:
-    """The stored draws and the walkers, weighted for the learner's level."""
-    assert learner.walkers is not None
-    n = len(learner.families)
-    sizes = np.bincount(learner.families)
-    if not learner.batches.drawn:
-        return Seen(learner.walkers, np.zeros(n), learner.families)
-    states, log_drawn = learner.batches.pooled(learner.walkers)
-    log_ratios = level.log_density(states) - log_drawn
-    drawn = sum(batch.size for batch in learner.batches.drawn)
-    # Walkers that have lost a mode would otherwise outvote the draws that find it again.
-    worth = min(
-        n**2 / float(sizes @ sizes), max(WALKERS_SAY * learner.efficiency * drawn, FEWEST_VOTES)
-    )
-    log_weights = learner.batches.balanced(log_ratios, n, worth)
-    families = np.append(len(sizes) + np.arange(len(log_ratios) - n), learner.families)
-    return Seen(states, log_weights, families)
-
-
-def choose_walkers(learner: Learner, seen: Seen, n: int, rng: np.random.Generator) -> None:
-    rows = resampled(normalised(seen.log_weights), n, rng)
-    learner.walkers = seen.states.select(rows)
-    learner.families = np.unique(seen.families[rows], return_inverse=True)[1]
 
 
 def _flattened(cells: Indices, log_weights: Array, size: int, needed: int) -> Array:
@@ -84,115 +42,139 @@ def _flattened(cells: Indices, log_weights: Array, size: int, needed: int) -> Ar
     return weights / np.bincount(cells, weights, size)[cells]
 
 
-def _for_the_map(
-    seen: Seen, points: Array, cells: Indices, kept: Indices, rng: np.random.Generator
-) -> Sample:
-    """A sheet that is thinner than the fit is found from near misses, so these may be tempered."""
-    usable = np.unique(seen.families, return_index=True)[1]
-    log_weights = np.log(np.bincount(seen.families, normalised(seen.log_weights)) + 1e-300)
-    usable = usable[np.isin(cells[usable], kept)]
-    for power in (1, *POWERS):
-        weights = normalised(power * log_weights[seen.families[usable]])
-        if (effective := 1 / float(weights @ weights)) > min(MAP_POINTS / 2, len(usable) / 3):
-            break
-    rows = usable[resampled(weights, min(len(usable), MAP_POINTS), rng)]
-    effective = 1 / (1 / effective + 0.3 / len(rows))
-    return Sample(points[rows], np.searchsorted(kept, cells[rows]), effective)
-
-
 @dataclass(frozen=True)
-class _Lesson:
-    """The points as one part sees them: folded into its copy, and in its cells."""
+class _PartSample:
+    """A sample as one part sees it: folded into its copy, and sorted into its cells."""
 
     part: Part
-    seen: Seen
+    sample: WeightedSample
     points: Array
     cells: Indices
-    masses: Array
-    kept: Indices
+    masses: Array  # of the cells
+    kept: Indices  # the cells that weigh enough to keep their components
 
     @classmethod
-    def of(cls, part: Part, seen: Seen, elements: Indices, cells: Indices) -> _Lesson:
-        size, dim = part.fit.mixture.centres.shape
-        masses = np.bincount(cells, normalised(seen.log_weights), size).astype(float)
+    def of(
+        cls, part: Part, sample: WeightedSample, elements: Indices, cells: Indices
+    ) -> _PartSample:
+        mixture = part.fit.mixture
+        masses = np.bincount(cells, sample.weights, len(mixture)).astype(float)
         # Importance sampling with a poor fit errs low, in many dimensions by far.
-        hoped = masses * part.effort**2 * np.exp(dim / 4 * (part.effort > 3))
-        kept = np.flatnonzero(hoped >= min(LIGHTEST, hoped.max()))
-        points = part.fit.group.apply(elements, seen.states.points)
-        return cls(part, seen, points, cells, masses, kept)
+        highest = masses * part.boost**2 * np.exp(np.where(part.boost > 3, mixture.dim / 4, 0))
+        kept = np.flatnonzero(highest >= min(LIGHTEST, highest.max()))
+        points = part.fit.group.apply(elements, sample.states.points)
+        return cls(part, sample, points, cells, masses, kept)
 
-    def sample(self, rng: np.random.Generator) -> Sample:
-        return _for_the_map(self.seen, self.points, self.cells, self.kept, rng)
+    def for_transport(self, rng: np.random.Generator) -> Sample:
+        """Equally weighted points to learn a map from, with one of each family to choose among.
 
-    def learnt(self, transport: Transport, may_split: bool, rng: np.random.Generator) -> Part:
-        seen = self.seen
+        A ridge that is thinner than the fit shows in near misses, so the weights may be tempered.
+        """
+        families = self.sample.families
+        usable = np.unique(families, return_index=True)[1]
+        usable = usable[np.isin(self.cells[usable], self.kept)]
+        log_weights = np.log(np.bincount(families, self.sample.weights) + 1e-300)[families[usable]]
+        for power in (1, *POWERS):
+            weights = normalised(power * log_weights)
+            effective = 1 / float(weights @ weights)
+            if effective > min(MAP_POINTS / 2, len(usable) / 3):
+                break
+        rows = usable[resampled(weights, min(len(usable), MAP_POINTS), rng)]
+        effective = 1 / (1 / effective + 0.3 / len(rows))
+        return Sample(self.points[rows], np.searchsorted(self.kept, self.cells[rows]), effective)
+
+    def fitted(self, transport: Transport, may_split: bool, rng: np.random.Generator) -> Part:
+        """The part, fitted behind this map to a thinned sample in which every cell has points."""
         cells = self.cells
-        kept = self.kept
-        fit = self.part.fit
-        (size, dim) = fit.mixture.centres.shape
-        weights = normalised(seen.log_weights)
-        within = _flattened(cells, seen.log_weights, size, 2 * dim + 6)
+        size, dim = self.part.fit.mixture.centres.shape
+        within = _flattened(cells, self.sample.log_weights, size, 2 * dim + 6)
         quota = self.masses * max(FIT_POINTS, 10 * dim**2, 50 * size)
         chances = within * np.maximum(quota, max(POINTS_A_CELL, 20 * dim))[cells]
-        rows = np.flatnonzero(rng.random(len(chances)) < chances * np.isin(cells, kept))
+        rows = np.flatnonzero((rng.random(len(chances)) < chances) & np.isin(cells, self.kept))
         masses = np.maximum(self.masses, LIGHTEST)
         thinned = (within * masses[cells])[rows] / np.minimum(chances[rows], 1)
-        cloud = Cloud(self.points[rows], thinned, float(seen.effective * (weights @ weights)))
-        effort = self.part.effort[kept]
-        claims = masses[kept] * np.maximum(effort - 1.15, 0.01) * may_split
-        fit, parents = fit.keeping(kept).refitted(
-            transport, cloud, np.searchsorted(kept, cells[rows]), claims, rng
+        weights = self.sample.weights
+        independence = float(self.sample.effective * (weights @ weights))
+        boost = self.part.boost[self.kept]
+        split_priority = np.where(may_split, masses[self.kept] * np.maximum(boost - 1.15, 0.01), 0)
+        fit, parents = self.part.fit.keeping(self.kept).refitted(
+            transport,
+            Cloud(self.points[rows], thinned, independence),
+            np.searchsorted(self.kept, cells[rows]),
+            split_priority,
+            rng,
         )
-        return Part(fit, effort[parents], self.part.share)
+        return Part(fit, boost[parents], self.part.share)
 
 
-def _lessons(learner: Learner, seen: Seen) -> list[_Lesson]:
-    """Each part learns most from the points that it explains best."""
-    found = [part.fit.log_density(seen.states.points) for part in learner.parts]
-    claims = np.array([own[0] for own in found]) + np.log(learner.shares)[:, None]
-    claims = np.log(BORROWED + np.exp(claims - np.logaddexp.reduce(claims, axis=0)))
+def _shared_out(proposal: Proposal, sample: WeightedSample) -> list[_PartSample]:
+    """The sample for each part, which learns most from the points that it explains best."""
+    found = [part.fit.log_density(sample.states.points) for part in proposal.parts]
+    log_terms = np.array([own[0] for own in found]) + np.log(proposal.shares)[:, None]
+    gains = np.log(BORROWED + np.exp(log_terms - np.logaddexp.reduce(log_terms, axis=0)))
     return [
-        _Lesson.of(part, seen.tilted(claim), *own[1:])
-        for part, claim, own in zip(learner.parts, claims, found, strict=True)
+        _PartSample.of(part, sample.tilted(gain), *own[1:])
+        for part, gain, own in zip(proposal.parts, gains, found, strict=True)
     ]
 
 
-def _time_to_search(learner: Learner) -> bool:
-    """A mixture of many pieces may be efficient where it reaches, and yet stop short of a tail."""
-    wanted = learner.efficiency < FAIR or (learner.beta == 1 and len(learner.best_fit.mixture) > 3)
-    interval = SEARCH_EVERY * learner.patience * (1 if learner.beta < 1 else 0.3)
-    return (
-        wanted and learner.unsearched >= interval and len(learner.fit.group) <= MOST_SHEARED_COPIES
-    )
+def _marginals(plain: Transport, sample: WeightedSample, rng: np.random.Generator) -> TailedMarginals:
+    rows = resampled(sample.weights, min(len(sample.families), MARGINAL_POINTS), rng)
+    limits = np.where(plain.period > 0, plain.unfolding.walls, [[-np.inf], [np.inf]])
+    return TailedMarginals.of(sample.states.points[rows], sample.effective, limits)
 
 
-def refit(learner: Learner, seen: Seen, rng: np.random.Generator) -> None:
-    if learner.shares[-1] < USELESS_SHARE:
-        learner.parts, learner.patience = learner.parts[:1], 2 * learner.patience
-    lessons = _lessons(learner, seen)
-    may_split = learner.efficiency < GOOD
-    weights = normalised(seen.log_weights)
-    rows = resampled(weights, min(len(weights), MARGINAL_POINTS), rng)
-    transport = learner.fit.transport
-    limits = np.where(transport.period > 0, transport.unfolding.walls, [[-np.inf], [np.inf]])
-    learner.marginals = TailedMarginals.of(seen.states.points[rows], seen.effective, limits)
-    if search := _time_to_search(learner):
-        learner.unsearched = 0
-    elif learner.beta < 1 and rng.random() > MAPPED_LEVELS:
-        learner.parts = [each.learnt(each.part.fit.transport, may_split, rng) for each in lessons]
-        return
-    plain = lessons[0]
-    last = lessons[-1]
-    sample = plain.sample(rng)
-    unfolded = plain.part.fit.transport.unfolded(sample)
-    learner.parts = [plain.learnt(unfolded, may_split, rng)]
+def _shears_are_due(old: Approximation, beta: float) -> bool:
+    """Whether to search for new shears.
+
+    At the target, a mixture of many pieces may be efficient and yet stop short of a tail.
+    """
+    wanted = old.efficiency < FAIR_EFFICIENCY
+    interval = SHEARS_EVERY * old.shear_spacing
+    if beta == 1:
+        wanted |= old.proposal.size > 3
+        interval *= 0.3
+    affordable = len(old.proposal.plain.group) <= MOST_SHEARED_COPIES
+    return wanted and affordable and old.since_shears >= interval
+
+
+def _with_new_maps(
+    samples: list[_PartSample], search: bool, may_split: bool, rng: np.random.Generator
+) -> list[Part]:
+    """The plain part behind a new unfolding, and a sheared one if there are any shears."""
+    plain = samples[0]
+    last = samples[-1]
+    points = plain.for_transport(rng)
+    unfolded = plain.part.fit.transport.unfolded(points)
+    parts = [plain.fitted(unfolded, may_split, rng)]
     if last is plain:
-        transport = unfolded.sheared(sample, search, rng)
+        transport = unfolded.sheared(points, search, rng)
+        share = FIRST_SHEARED_SHARE * plain.part.share
     else:
-        transport = last.part.fit.transport.sheared(last.sample(rng), search, rng)
+        transport = last.part.fit.transport.sheared(last.for_transport(rng), search, rng)
+        share = last.part.share
     if transport.shears:
-        part = last.learnt(transport, may_split, rng)
-        share = FIRST_SHEARED_SHARE * part.share if last is plain else part.share
-        learner.parts.append(replace(part, share=share))
-    elif search:
-        learner.patience *= 1.3
+        parts.append(replace(last.fitted(transport, may_split, rng), share=share))
+    return parts
+
+
+def refitted(
+    old: Approximation, sample: WeightedSample, rng: np.random.Generator, beta: float = 1.0
+) -> Approximation:
+    """The approximation with its proposal fitted to a sample of the level ``beta``."""
+    if old.proposal.shares[-1] < USELESS_SHARE:
+        unsheared = replace(old.proposal, parts=old.proposal.parts[:1])
+        old = replace(old, proposal=unsheared, shear_spacing=2 * old.shear_spacing)
+    samples = _shared_out(old.proposal, sample)
+    marginals = _marginals(old.proposal.plain.transport, sample, rng)
+    may_split = old.efficiency < GOOD_EFFICIENCY
+    search = _shears_are_due(old, beta)
+    if search or beta == 1 or rng.random() <= MAPPED_LEVELS:
+        parts = _with_new_maps(samples, search, may_split, rng)
+    else:
+        parts = [each.fitted(each.part.fit.transport, may_split, rng) for each in samples]
+    new = replace(old, proposal=Proposal(parts, marginals, old.proposal.marginal_share))
+    if not search:
+        return new
+    spacing = old.shear_spacing if len(parts) > 1 else 1.3 * old.shear_spacing
+    return replace(new, since_shears=0, shear_spacing=spacing)

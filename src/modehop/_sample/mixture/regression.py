@@ -1,6 +1,6 @@
 """Learns from every evaluation, where they are few: the log density is regressed on them all.
 
-A learner is then fitted to the regression, whose draws are free. It only ever shapes the
+The proposal is then fitted to the regression, whose draws are free. That only ever shapes the
 reference, so its errors cost efficiency and nothing else.
 """
 
@@ -16,33 +16,42 @@ from ..._checks import Array
 from ..._engine.states import States
 from ..._evaluation.space import Space
 from ..._geometry import displacement, squares, wrapped
+from .approximation import Approximation
 from .batches import Batches
-from .gathering import gather
-from .learner import Learner
+from .gathering import gathered
 from .origin import Level
-from .reference import Reference
-from .refitting import refit, seen_by
+from .refitting import refitted
 from .unfolding import Unfolding
 
-MOST_POINTS = 700  # in one regression, whose cost is their cube
-FREE_DRAWS = 3000
-REFITS = 3
-DEEPEST = 10.0  # in log density, and one more for each coordinate: lower points teach little
+MOST_REGRESSED = 700  # points in one regression, whose cost is their cube
+FREE_DRAWS, FREE_REFITS = 3000, 3
+USEFUL_FALL = 10.0  # in log density, and one more for each coordinate: lower points teach little
 CLOSE = 0.1  # in widths; the differences of a climb are one point
 NEAR_WALL = 8.0  # widths, within which the distance to a wall may do better as a logarithm
-LENGTHS = 1.0, 2.5, 6.0  # of the kernel, in typical radii
+KERNEL_LENGTHS = 1.0, 2.5, 6.0  # in typical radii
 LEAST_NOISE, NOISE_A_FALL = 0.01, 0.002  # in log density; the second, for each squared fall
-USELESS = 1.0  # the typical error in log density, at which a regression teaches nothing
-LEAST_SHARE = 0.01  # of the mass, for a site to get a regression
+USELESS_ERROR = 1.0  # in log density, at which a regression teaches nothing
+LEAST_REGRESSED_SHARE = 0.01  # of the mass, for a peak to get a regression
 
 
 def _squared_gaps(first: Array, second: Array) -> Array:
     return np.maximum(squares(first)[:, None] + squares(second) - 2 * first @ second.T, 0)
 
 
+def _within_reach(distances: Array, dim: int) -> Array:
+    """Whether a regression covers points at these squared standard distances."""
+    return distances < 4 * (USEFUL_FALL + dim)
+
+
+def _kernel(first: Array, second: Array, length: float) -> Array:
+    """A quadratic kernel plus a squared exponential one."""
+    smooth = np.exp(-0.5 * _squared_gaps(first, second) / (length**2 * first.shape[1]))
+    return (1 + first @ second.T / first.shape[1]) ** 2 + length**4 * smooth
+
+
 @dataclass(frozen=True)
-class _Frame:
-    """Coordinates in which the mass about one site is roughly a standard normal."""
+class _Whitening:
+    """A map to coordinates in which the mass about one peak is roughly a standard normal."""
 
     unfolding: Unfolding
     site: Array
@@ -51,55 +60,39 @@ class _Frame:
     whitener: Array
 
     @classmethod
-    def of(cls, unfolding: Unfolding, site: Array, period: Array, points: Array) -> _Frame:
-        offsets = displacement(unfolding.forward(points)[0], site, period)
-        root = np.linalg.cholesky(np.atleast_2d(np.cov(offsets.T)))
-        return cls(unfolding, site, period, offsets.mean(axis=0), np.linalg.inv(root).astype(float))
+    def of(cls, unfolding: Unfolding, period: Array, points: Array) -> _Whitening:
+        offsets = displacement(unfolding.forward(points)[0], points[0], period)
+        whitener = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(offsets.T))))
+        return cls(unfolding, points[0], period, offsets.mean(axis=0), whitener.astype(float))
 
     def __call__(self, points: Array) -> Array:
         offsets = displacement(self.unfolding.forward(points)[0], self.site, self.period)
         return np.clip((offsets - self.mean) @ self.whitener.T, -1e3, 1e3)
 
 
-@dataclass(frozen=True)
 class _Regression:
-    """A Gaussian process (Rasmussen and Williams 2006), on top of a quadratic."""
+    """A Gaussian process (Rasmussen and Williams 2006), on top of a standard normal's log."""
 
-    frame: _Frame
-    z: Array
-    length: float
-    top: float
-    inverse: Array
-    coefficients: Array
-    variance: float
-    error: float  # typical, for a point that is left out
-
-    @staticmethod
-    def kernel(first: Array, second: Array, length: float) -> Array:
-        smooth = np.exp(-0.5 * _squared_gaps(first, second) / (length**2 * first.shape[1]))
-        return (1 + first @ second.T / first.shape[1]) ** 2 + length**4 * smooth
-
-    @classmethod
-    def of(cls, frame: _Frame, z: Array, heights: Array, length: float) -> _Regression:
-        top = float(heights.max())
+    def __init__(self, whitening: _Whitening, z: Array, heights: Array, length: float) -> None:
+        self.whitening = whitening
+        self.z = z
+        self.length = length
+        self.top = float(heights.max())
         scale = z.shape[1] ** 2
-        rises = heights - top + squares(z) / 2
-        noise = NOISE_A_FALL * (top - heights) ** 2
-        table = scale * cls.kernel(z, z, length) + np.diag((LEAST_NOISE + noise) ** 2)
-        inverse = linalg.cho_solve(linalg.cho_factor(table), np.eye(len(z)))
-        coefficients = inverse @ rises
-        misses = coefficients / inverse.diagonal()  # their eq. 5.12
+        noise = LEAST_NOISE + NOISE_A_FALL * (self.top - heights) ** 2
+        covariance = scale * _kernel(z, z, length) + np.diag(noise**2)
+        inverse = linalg.cho_solve(linalg.cho_factor(covariance), np.eye(len(z)))
+        coefficients = inverse @ (heights - self.top + squares(z) / 2)
+        misses = coefficients / inverse.diagonal()  # of each point if left out: their eq. 5.12
         typical = heights >= np.median(heights)
-        variance = float(np.mean((misses * coefficients)[typical]))
-        error = float(np.mean(abs(misses[typical])))
-        return cls(
-            frame, z, length, top, scale * inverse, scale * coefficients, scale * variance, error
-        )
+        self.inverse = scale * inverse
+        self.coefficients = scale * coefficients
+        self.variance = scale * float(np.mean((misses * coefficients)[typical]))
+        self.error = float(np.mean(abs(misses[typical])))
 
-    def __call__(self, points: Array) -> tuple[Array, Array]:
-        """The log density, and its variance."""
-        z = self.frame(points)
-        table = self.kernel(z, self.z, self.length)
+    def __call__(self, z: Array) -> tuple[Array, Array]:
+        """The log density at whitened points, and its variance."""
+        table = _kernel(z, self.z, self.length)
         unexplained = (1 + squares(z) / z.shape[1]) ** 2 + self.length**4
         unexplained -= ((table @ self.inverse) * table).sum(axis=1)
         heights = self.top - squares(z) / 2 + table @ self.coefficients
@@ -107,95 +100,95 @@ class _Regression:
 
 
 def _regressed(space: Space, typical: Array, states: States) -> _Regression | None:
-    """The best of a few, about these points of one site."""
+    """The best of a few regressions about these points of one peak, if any is of use."""
     walls = np.array([space.lower, space.upper])
     dim = space.dim
+    heights = states.totals
     distances = abs(np.median(typical, axis=0) - walls)
     near = (distances < NEAR_WALL * typical.std(axis=0)) & (space.period == 0)
     knees = np.where(near, np.minimum(4 * distances, np.ptp(walls, axis=0) / 2), 0)
     found = []
-    for bends in [0 * knees] + [knees] * bool(knees.any()):
-        frame = _Frame.of(Unfolding(walls, bends), typical[0], space.period, typical)
-        z = frame(states.points)
-        heights = states.totals
-        rows = np.flatnonzero(squares(z) < 4 * (DEEPEST + dim))
-        rows = rows[heights[rows] > heights[rows].max(initial=-np.inf) - DEEPEST - dim]
-        rows = rows[~np.tril(_squared_gaps(z[rows], z[rows]) < CLOSE**2 / dim, -1).any(axis=1)]
-        if len(rows := rows[-MOST_POINTS:]) > (dim + 1) * (dim + 2):
-            found += [_Regression.of(frame, z[rows], heights[rows], length) for length in LENGTHS]
-    found = [regression for regression in found if regression.error < USELESS]
-    return min(found, key=lambda regression: regression.error, default=None)
+    for bends in [0 * knees, knees] if knees.any() else [knees]:
+        whitening = _Whitening.of(Unfolding(walls, bends), space.period, typical)
+        z = whitening(states.points)
+        rows = np.flatnonzero(_within_reach(squares(z), dim))
+        rows = rows[heights[rows] > heights[rows].max(initial=-np.inf) - USEFUL_FALL - dim]
+        repeats = np.tril(_squared_gaps(z[rows], z[rows]) < CLOSE**2 / dim, -1).any(axis=1)
+        rows = rows[~repeats][-MOST_REGRESSED:]
+        if len(rows) > (dim + 1) * (dim + 2):
+            found += [_Regression(whitening, z[rows], heights[rows], x) for x in KERNEL_LENGTHS]
+    useful = [regression for regression in found if regression.error < USELESS_ERROR]
+    return min(useful, key=lambda regression: regression.error, default=None)
 
 
-class _Predicted:
-    """A space whose density is that of the regressions, or where they are unsure, the fit's."""
+@dataclass
+class _Surrogate:
+    """A `Space` whose density is that of the regressions, or where they are unsure, the fit's."""
 
-    def __init__(
-        self, level: Level, learner: Learner, regressions: list[_Regression], void: Array
-    ) -> None:
-        self.space = level.space
-        self.regressions = regressions
-        self.void = void
-        self.dim, self.period = self.space.dim, self.space.period
-        self.lower, self.upper, self.prior = self.space.lower, self.space.upper, self.space.prior
-        self.prior_floor, self.remaining, self.draw_prior = (
-            -np.inf,
-            FREE_DRAWS,
-            self.space.draw_prior,
-        )
-        self.fits = Reference([part.fit for part in learner.parts], None, learner.shares, [])
-        self.log_evidence = learner.log_evidence or 0
+    space: Space
+    fitted: Approximation
+    regressions: list[_Regression]
+    excluded: Array  # points at which the density is known to be zero
+    prior_floor: float = -np.inf
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.space, name)
+
+    def _corrected(self, regression: _Regression, z: Array, of_fit: Array) -> Array:
+        """The fit's log density at whitened points, moved as far as the regression is sure."""
+        heights, variances = regression(z)
+        gaps = np.minimum(heights, regression.top + 1) - of_fit
+        falls = np.minimum(gaps + np.sqrt(variances), 0)
+        totals = of_fit + np.where(gaps > 0, gaps / (1 + variances), falls)
+        # The density is zero where its nearest known value is.
+        to_zero = _squared_gaps(z, regression.whitening(self.excluded)).min(axis=1, initial=np.inf)
+        return np.where(2 * to_zero < _squared_gaps(z, regression.z).min(axis=1), -np.inf, totals)
 
     def parts(self, points: Array, objects: list[Any] | None = None) -> tuple[Array, Array, Array]:
+        proposal = self.fitted.proposal
         points = wrapped(points, self.lower, self.period)
         priors = self.prior(points)
-        totals = np.full(len(points), -np.inf)
         rows = np.flatnonzero(np.isfinite(priors))
-        folded = self.fits.fits[0].folded(points[rows])[0]
-        distances = np.array([squares(each.frame(folded)) for each in self.regressions])
-        totals[rows] = self.fits.log_density(points[rows]) + self.log_evidence
+        folded = proposal.plain.folded(points[rows])[0]
+        totals = proposal.fits.log_density(points[rows]) + (self.fitted.log_evidence or 0)
+        distances = np.array([squares(each.whitening(folded)) for each in self.regressions])
         for k, regression in enumerate(self.regressions):
-            own = (distances.argmin(axis=0) == k) & (distances[k] < 4 * (DEEPEST + self.dim))
-            heights, variances = regression(folded[own])
-            gaps = np.minimum(heights, regression.top + 1) - totals[rows[own]]
-            falls = np.minimum(gaps + np.sqrt(variances), 0)
-            totals[rows[own]] += np.where(gaps > 0, gaps / (1 + variances), falls)
-            if len(self.void):  # the density is zero where its nearest known value is
-                z = regression.frame(folded[own])
-                nearest = [
-                    _squared_gaps(z, known).min(axis=1)
-                    for known in (regression.frame(self.void), regression.z)
-                ]
-                totals[rows[own][2 * nearest[0] < nearest[1]]] = -np.inf
-        return points, np.where(np.isfinite(priors), totals - priors, -np.inf), priors
+            own = (distances.argmin(axis=0) == k) & _within_reach(distances[k], self.dim)
+            totals[own] = self._corrected(regression, regression.whitening(folded[own]), totals[own])
+        values = np.full(len(points), -np.inf)
+        values[rows] = totals - priors[rows]
+        return points, values, priors
 
 
-def teach(
-    learner: Learner, level: Level, evaluated: States, sites: Array, rng: np.random.Generator
-) -> None:
-    """``sites`` are the peaks, each of which gets its own regression if it has the points."""
-    fit = learner.fit
-    period = level.space.period
-    regressions = list[_Regression]()
-    drawn = wrapped(fit.draw(FREE_DRAWS, rng), level.space.lower, period)
-    drawn = fit.folded(drawn[np.isfinite(level.space.prior(drawn))])[0]
+def _surrogate(
+    old: Approximation, space: Space, evaluated: States, peaks: Array, rng: np.random.Generator
+) -> _Surrogate:
+    """A stand-in for the density, with a regression about each peak that has points enough."""
+    fit = old.proposal.plain
+    drawn = wrapped(fit.draw(FREE_DRAWS, rng), space.lower, space.period)
+    drawn = fit.folded(drawn[np.isfinite(space.prior(drawn))])[0]
     known = replace(evaluated, points=fit.folded(evaluated.points)[0])
-    void = known.points[np.isinf(known.values) & np.isfinite(known.priors)]
-    gaps = displacement(drawn[:, None], fit.folded(sites)[0], period) / drawn.std(axis=0)
+    gaps = displacement(drawn[:, None], fit.folded(peaks)[0], space.period) / drawn.std(axis=0)
     owners = (gaps**2).sum(axis=2).argmin(axis=1)
-    for site in np.flatnonzero(np.bincount(owners) > LEAST_SHARE * FREE_DRAWS + 4 * len(period)):
-        regressions += filter(
-            None, [_regressed(level.space, drawn[owners == site], known.finite())]
-        )
-    if not regressions:
-        return
-    free = replace(level, space=_Predicted(level, learner, regressions, void))
-    pupil = replace(learner, parts=list(learner.parts), batches=Batches(), walkers=None)
-    pupil.families = pupil.families[:0]
-    for _ in range(REFITS):
-        if gather(pupil, free, FREE_DRAWS, 0, rng):
-            refit(pupil, seen_by(pupil, free), rng)
-    if gather(pupil, free, FREE_DRAWS // 4, 0, rng) and pupil.efficiency > learner.efficiency / 2:
-        learner.parts = pupil.parts
-        learner.marginals = pupil.marginals
-        learner.marginal_share = pupil.marginal_share
+    heavy = np.flatnonzero(np.bincount(owners) > LEAST_REGRESSED_SHARE * FREE_DRAWS + 4 * space.dim)
+    regressions = [_regressed(space, drawn[owners == peak], known.finite()) for peak in heavy]
+    excluded = known.points[np.isinf(known.values) & np.isfinite(known.priors)]
+    return _Surrogate(space, old, list(filter(None, regressions)), excluded)
+
+
+def taught(
+    old: Approximation, level: Level, evaluated: States, peaks: Array, rng: np.random.Generator
+) -> Approximation:
+    """The approximation with its proposal fitted to regressions on the evaluated states."""
+    surrogate = _surrogate(old, level.space, evaluated, peaks, rng)
+    if not surrogate.regressions:
+        return old
+    level = replace(level, space=surrogate)
+    new = replace(old, batches=Batches(), walkers=None)
+    for _ in range(FREE_REFITS):
+        if batch := gathered(new, level, FREE_DRAWS, 0, rng):
+            new = refitted(batch[0], batch[0].sample(level), rng)
+    batch = gathered(new, level, FREE_DRAWS // 4, 0, rng)
+    if batch and batch[0].efficiency > old.efficiency / 2:
+        return replace(old, proposal=batch[0].proposal)
+    return old

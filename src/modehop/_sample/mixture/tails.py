@@ -13,52 +13,55 @@ import numpy as np
 from ..._checks import Array
 from ..._engine.mixture import Mixture
 from ..._engine.states import States
-from ..._geometry import normalised, resampled
 from ...paths._reference import ReferencePath, Walkers
+from .approximation import Approximation
 from .births import newborn
-from .learner import Learner
 from .origin import Level
-from .reference import Reference
-from .refitting import Seen
+from .particles import WeightedSample
 
-STEPS = 64
-SNAPSHOTS = 8
-MOST_WALKERS = 256
-STARTS = 2000  # points of the target, whose outermost are where the walkers start
+TAIL_STEPS, SNAPSHOT_EVERY = 64, 8
+MOST_TAIL_WALKERS = 256
+CANDIDATE_STARTS = 2000  # points of the target, whose outermost are where the walkers start
 TILT = 8.0  # the power of the distance: a Gaussian's walkers settle near three widths
-BEYOND = 4.0  # times a new component's mass: about what lies in all of the tail that it begins
+WHOLE_TAIL = 4.0  # times a new component's mass: about what lies in all of the tail that it begins
 
 
-def extend(
-    learner: Learner, level: Level, seen: Seen, budget: int, rng: np.random.Generator
-) -> float:
-    """Returns the guessed mass of the tails that the fit lacked."""
-    axes = np.flatnonzero(level.space.period == 0)
-    n = min(budget // STEPS, MOST_WALKERS)
-    if not n or not len(axes) or learner.log_evidence is None:
-        return 0
-    ends = np.resize(rng.permutation(2 * len(axes)), n)
-    axes = axes[ends // 2]
+def _driven_outwards(
+    old: Approximation, level: Level, sample: WeightedSample, n: int, rng: np.random.Generator
+) -> States:
+    """Snapshots of n walkers, each of which is driven towards one end of one coordinate."""
+    open_axes = np.flatnonzero(level.space.period == 0)
+    ends = np.resize(rng.permutation(2 * len(open_axes)), n)
+    axes = open_axes[ends // 2]
     signs = 2 * (ends % 2) - 1
-    rows = np.arange(n)
-    sample = seen.states.select(resampled(normalised(seen.log_weights), STARTS, rng))
-    low, middle, high = np.quantile(sample.points, [0.16, 0.5, 0.84], axis=0)[:, axes]
+    starts = sample.resampled(CANDIDATE_STARTS, rng).states
+    low, middle, high = np.quantile(starts.points, [0.16, 0.5, 0.84], axis=0)[:, axes]
 
     def tilted(states: States) -> Array:
-        offsets = 2 * (states.points[rows, axes] - middle) / (high - low + 1e-300)
+        offsets = 2 * (states.points[np.arange(n), axes] - middle) / (high - low + 1e-300)
         return states.totals + TILT * signs * np.arcsinh(offsets)
 
-    reference = Reference([part.fit for part in learner.parts], None, learner.shares, [])
-    path = ReferencePath(level, reference, log_target=tilted)
-    walkers = path.weighed(sample.select((sample.points[:, axes] * signs).argmax(axis=0)))
-    walk = list(learner.ladder.move.walk(path, walkers, STEPS, rng))
-    found = Walkers.joined(*walk[:: -STEPS // SNAPSHOTS]).states
-    surprises = found.totals - learner.log_evidence - reference.log_density(found.points)
+    path = ReferencePath(level, old.proposal.fits, log_target=tilted)
+    walkers = path.weighed(starts.select((starts.points[:, axes] * signs).argmax(axis=0)))
+    walk = list(old.move.walk(path, walkers, TAIL_STEPS, rng))
+    return Walkers.joined(*walk[::-SNAPSHOT_EVERY]).states
+
+
+def extended(
+    old: Approximation, level: Level, sample: WeightedSample, budget: int, rng: np.random.Generator
+) -> tuple[Approximation, float]:
+    """The approximation with components in the tails that it lacked, and their guessed mass."""
+    n = min(budget // TAIL_STEPS, MOST_TAIL_WALKERS)
+    if not n or level.space.period.all():
+        return old, 0
+    assert old.log_evidence is not None
+    found = _driven_outwards(old, level, sample, n, rng)
+    log_weights = found.totals - old.log_evidence - old.proposal.fits.log_density(found.points)
+    parts = []
     lacking = 0.0
-    for k, part in enumerate(learner.parts):
-        born, mothers = newborn(part.fit, found.points, surprises, rng)
+    for part in old.proposal.parts:
+        born, parents = newborn(part.fit, found.points, log_weights, rng)
         fit = replace(part.fit, mixture=Mixture.joined([part.fit.mixture, born]).weighing(0))
-        effort = np.append(part.effort, 2 * part.effort[mothers])
-        learner.parts[k] = replace(part, fit=fit, effort=effort)
-        lacking = max(lacking, BEYOND * float(np.exp(born.log_weights).sum()))
-    return lacking
+        parts.append(replace(part, fit=fit, boost=np.append(part.boost, 2 * part.boost[parents])))
+        lacking = max(lacking, WHOLE_TAIL * float(np.exp(born.log_weights).sum()))
+    return replace(old, proposal=replace(old.proposal, parts=parts)), lacking

@@ -1,0 +1,66 @@
+"""What the explorers know between them, and what each one hands over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._checks import Array
+from ..._engine.peaks import Peaks
+from ..._engine.states import States
+from ..._engine.symmetry import Group
+from ..._evaluation.evaluator import Evaluator
+from ..mixture.approximation import Approximation
+from ..mixture.fit import Fit
+from ..mixture.origin import Origin
+from ..mixture.particles import Particles
+
+MANY_DIMENSIONS = 20  # beyond which draws alone teach a fit far less cheaply than gradients do
+
+
+def learns_from_gradients(evaluator: Evaluator) -> bool:
+    return evaluator.has_gradient and evaluator.dim > MANY_DIMENSIONS
+
+
+@dataclass(frozen=True)
+class Descent:
+    """The levels by which the last population came down from the prior, for the report."""
+
+    betas: Array = field(default_factory=lambda: np.ones(1))
+    move_rates: Array = field(default_factory=lambda: np.full(1, np.nan))
+    overlaps: Array = field(default_factory=lambda: np.zeros(0))  # between neighbours
+    log_evidence: float | None = None
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the search has learnt so far. Only the loop replaces it."""
+
+    origin: Origin
+    peaks: Peaks
+    group: Group  # of the density's symmetries
+    start_widths: Array  # of the density, along each axis through the best start
+    leads: States  # evaluated points that are worth a climb
+    outliers: Array  # points that the reference has lately underrated by far
+    earlier: States | None = None  # the draws of an earlier result, until they have been used
+    descent: Descent = field(default_factory=Descent)
+    peaks_are_gaussian: bool = False  # so that they foretell the density everywhere
+    rugged: bool = False  # whether some coordinate has many maxima
+    searched: int = 0  # evaluations spent on probes and climbs
+    prior_draws: int = 0  # that were ranked as leads
+    valley_probes: int = 0
+    last_strike: int = 0  # their number, when one last struck a weighty mode under another's tails
+    # The counts of evaluations after which peaks have yet to be tried for symmetries and echoes.
+    symmetries_since: int = 0
+    echoes_since: int = 0
+
+
+@dataclass(frozen=True)
+class Found:
+    """All that an explorer hands over. Its mass counts only once a fitter has weighed it."""
+
+    known: Known  # with what the explorer has learnt
+    components: Fit | None = None  # rough ones, whose weights are guesses of their masses
+    points: Particles | None = None  # that lie in the mass
+    population: Approximation | None = None  # a fit that has its own walkers and evidence
