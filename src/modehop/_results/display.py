@@ -83,6 +83,11 @@ def _parts(result: ResultView) -> Iterator[str | Table]:
             f"solution{'s' * (count > 1)}. The tables are of folded(), which brings them together."
         )
     yield from _modes(shown)
+    if report.stats.get("has_unlisted_peaks"):
+        yield (
+            "There are more peaks than can be listed, so each of these modes includes its "
+            "neighbours. The draws are not affected."
+        )
     if basin := report.stats.get("smallest_basin"):
         percent = float(f"{100 * basin:.1g}")
         yield f"A mode that stands out in under {percent:g}% of the prior could be missing."

@@ -66,4 +66,5 @@ def folded(quantities: Quantities, recomputed: Collection[str]) -> tuple[Report,
     for name in (*unfolded, *recomputed):
         columns.pop(DERIVED + name, None)
     counts = np.bincount(copies.originals, minlength=len(copies.originals))
-    return replace(report, copies=None, copy_counts=counts, unfolded=unfolded), columns
+    stats = {name: value for name, value in report.stats.items() if name != "surveyed"}
+    return replace(report, stats=stats, copies=None, copy_counts=counts, unfolded=unfolded), columns

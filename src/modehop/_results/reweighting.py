@@ -150,7 +150,13 @@ def reweighted(
             f"The draws cannot support this change of prior: their weights are worth "
             f"{effective:,.0f} equal ones, and have a Pareto shape of {shape:.2f}. {AFRESH}"
         )
-    stale = ("mode_shares", "log_evidence_check", "log_evidence_check_error", "earlier_draws")
+    stale = (
+        "mode_shares",
+        "log_evidence_check",
+        "log_evidence_check_error",
+        "earlier_draws",
+        "surveyed",
+    )
     stats = {name: value for name, value in report.stats.items() if name not in stale}
     report = replace(report, stats=stats | {"pareto_shape": shape, "effective_weights": effective})
     if report.locations is not None:  # the old peaks have moved, so the best draws stand in

@@ -70,7 +70,6 @@ class Checkpoint:
         for chunk in chunks:
             self.draws.append(chunk)
         self.job.restore(records.from_plain(type(self.job.state), snapshot.job))
-        self.job.resumed(snapshot.report)
         self.journal.restore(saved["journal"])
         evaluator.restore(snapshot.counts)
         self._compare_density()

@@ -179,16 +179,18 @@ class Driver:
         self.earlier_draws = np.concatenate([*earlier, draws], axis=1)
 
     def reopened(self) -> bool:
-        """Offer the job another warm-up, and set the draws aside if it takes that."""
-        if not self.draws.count or not self.job.reopen(self.result):
+        """Give the job another warm-up if it wants one, and set its draws aside."""
+        if not self.job.wants_reopening:
             return False
+        self.job.reopen()
         if self.inherited:
             warnings.warn(
                 f"the run has gone back to warm-up, so its {self.draws.count:,} saved draws a "
                 'chain are set aside. They are in result.stats["earlier_draws"]',
                 stacklevel=6,
             )
-        self.set_aside(self.draws.between()["draws"])
+        if self.draws.count:
+            self.set_aside(self.draws.between()["draws"])
         self.draws, self.sweeps, self.inherited = Draws(self.options.draws or 0), 0, False
         if self.checkpoint:
             self.checkpoint.set_aside(self.draws)
@@ -208,7 +210,7 @@ class Driver:
 
     def draw(self) -> None:
         self.block, thin = 1, self.options.thin
-        while not self.job.gave_up and (most := self.sweeps_wanted()) > 0:
+        while not self.job.wants_reopening and (most := self.sweeps_wanted()) > 0:
             with self.step():
                 sweeps = min(self.block, self.longest_block, most)
                 block = self.job.draw(sweeps, most, self.journalled)
@@ -260,6 +262,7 @@ class Driver:
                     self.sweeps, self.inherited = saved.sweeps, self.draws.count > 0
                     self.earlier_draws = saved.report.stats.pop("earlier_draws", None)
                     self.saved_report = saved.report
+                    self.job.resumed(saved.report, self.result)
                     if saved.interim and not self.interim_columns():
                         # Another version's warm-up, which this one must start again.
                         self.set_aside(saved.interim["draws"])

@@ -84,9 +84,13 @@ class Job(ABC, Generic[Saved]):
         return self.state.phase, [f"{modes} mode{'s' * (modes > 1)}"] if modes else []
 
     @property
-    def gave_up(self) -> bool:
-        """Whether it wants no more draws from this warm-up, and so is to be reopened."""
+    def wants_reopening(self) -> bool:
+        """Whether it wants no more draws from this warm-up, but another warm-up."""
         return False
+
+    def reopen(self) -> None:
+        """Go back to warm-up. The driver sets the draws so far aside."""
+        return
 
     def interim_draws(self) -> list[State]:
         """Blocks of draws that stand for the answer, should the run stop in warm-up."""
@@ -101,20 +105,13 @@ class Job(ABC, Generic[Saved]):
         """Those draws with the columns of new ones, once it has warmed up again."""
         return None
 
-    def resumed(self, report: Report) -> None:
+    def resumed(self, report: Report, result: Callable[[], Result]) -> None:
         """Told, after `restore`, how the saved run stood."""
         return
 
     def exhausted(self) -> bool:
         """Whether it was the budget that left a block with no draws."""
         return True
-
-    def reopen(self, result: Callable[[], Result]) -> bool:
-        """Whether the job has gone back to warm-up, so that the draws so far are set aside.
-
-        It is asked when there are draws enough, and on resuming a checkpoint that has draws.
-        """
-        return False
 
     def witnesses(self) -> list[States]:
         """Evaluated states, by which a resumed call can tell that the density has changed."""

@@ -12,20 +12,22 @@ from .._evaluation.evaluator import Evaluator
 from .._geometry import invert_factors
 from .._peaks.probes import search_extent
 from .._results.report import Report
-from . import checks
+from .loop import Loop
 from .modes.partition import Partition, find_modes
-from .rounds import Rounds
 
 MODE_POINTS = 8000  # draws, from which the modes are told apart
-UNSEEN = 0.02  # of the mass, which thin sheets have hidden where one survey was not enough
+UNSEEN = 0.02  # of the mass: an allowance for thin sheets, where one survey was not enough
 MOST_FLAT = 8  # peaks with a flat direction, the heaviest, that may each be a mode's own
 UNLUCKY = 3  # draws expected in a region, which then goes unseen in one run of twenty
+LISTABLE = 1e-3  # the share of the mass in a peak that a list of modes might be expected to have
+LASTING_POINTS = 256  # of the target, from which another version of the method warms up
 
 
-def modes(evaluator: Evaluator, rounds: Rounds, rng: np.random.Generator) -> Partition:
-    peaks = rounds.known.peaks
-    assert rounds.drawing is not None and peaks is not None
-    states = rounds.drawing.states
+def modes(evaluator: Evaluator, loop: Loop, rng: np.random.Generator) -> Partition:
+    """The modes of the latest chain's draws."""
+    peaks = loop.known.peaks
+    assert loop.drawing is not None
+    states = loop.drawing.states
     states = states.select(np.arange(0, len(states.values), 1 + len(states.values) // MODE_POINTS))
     weights = np.full(len(states.values), 1 / len(states.values))
     # Flat peaks may be any points of a ridge, which they would cut into pieces too small to judge.
@@ -33,11 +35,11 @@ def modes(evaluator: Evaluator, rounds: Rounds, rng: np.random.Generator) -> Par
     rows = rows[(peaks.flat[rows] == 0) | (np.cumsum(peaks.flat[rows] > 0) <= MOST_FLAT)]
     priors = evaluator.prior(peaks.points[rows])
     tops = States(peaks.points[rows], peaks.heights[rows] - priors, priors)
-    return find_modes(evaluator, states, weights, tops, rounds.known.group, rng)
+    return find_modes(evaluator, states, weights, tops, loop.known.group, rng)
 
 
 def labelled(evaluator: Evaluator, block: State, partition: Partition) -> State:
-    """The likelihood is known only where the prior was given apart."""
+    """A block of draws with their modes, and the likelihood if the prior was given apart."""
     kept = {name: block[name] for name in block if name != "log_likelihood" or evaluator.has_prior}
     return kept | partition.columns(evaluator, block["draws"], block["log_prob"])
 
@@ -46,79 +48,77 @@ def relabelled(
     evaluator: Evaluator, columns: State, locations: Array, partition: Partition
 ) -> State:
     """Another version's draws. Each goes to the new mode that holds its old mode's location."""
-    draws = columns["draws"]
-    log_prob = columns["log_prob"]
-    kept: State = {
-        name: columns[name] for name in ("draws", "log_prob", "blobs") if name in columns
-    }
+    kept = {name: columns[name] for name in ("draws", "log_prob", "blobs") if name in columns}
     if evaluator.has_prior:
-        mapped = evaluator.mapped
-        priors = mapped.log_density(draws) if mapped else evaluator.prior(draws)
-        kept["log_likelihood"] = log_prob - priors
+        log_prior = evaluator.mapped.log_density if evaluator.mapped else evaluator.prior
+        kept["log_likelihood"] = columns["log_prob"] - log_prior(columns["draws"])
     by_label = partition.columns(evaluator, locations[None], np.zeros((1, len(locations))))
     return kept | {name: column[0][columns["labels"]] for name, column in by_label.items()}
 
 
-def check_precision(evaluator: Evaluator, rounds: Rounds) -> None:
-    if (peaks := rounds.known.peaks) is not None:
-        top = peaks.heights.argmax()
-        widths = 1 / np.hypot.reduce(invert_factors(peaks.factors[top]), axis=0)
-        evaluator.check_precision(peaks.points[top], widths)
+def check_precision(evaluator: Evaluator, loop: Loop) -> None:
+    """Have the evaluator judge the model's rounding, beside the widths of the highest peak."""
+    peaks = loop.known.peaks
+    top = peaks.heights.argmax()
+    widths = 1 / np.hypot.reduce(invert_factors(peaks.factors[top]), axis=0)
+    evaluator.check_precision(peaks.points[top], widths)
 
 
-def known_points(evaluator: Evaluator, rounds: Rounds, most: int) -> Array:
+def lasting_points(loop: Loop) -> Array:
     """The best peaks, the chains' states, and a sample of the target."""
-    found = [np.zeros((0, evaluator.dim))]
-    peaks = rounds.known.peaks
-    drawing = rounds.drawing
-    if peaks is not None:
-        found.append(peaks.points[np.argsort(-peaks.shares)[: most // 4]])
-    if drawing and drawing.chain.current:
-        for walkers in (drawing.chain.current, drawing.chain.walkers):
-            states = walkers.states
-            found.append(states.points[:most])
+    peaks = loop.known.peaks
+    found = [peaks.points[np.argsort(-peaks.shares)[: LASTING_POINTS // 4]]]
+    if loop.drawing and (current := loop.drawing.chain.current):
+        found += [
+            each.states.points[:LASTING_POINTS] for each in (current, loop.drawing.chain.walkers)
+        ]
     return np.concatenate(found)
 
 
-def report(evaluator: Evaluator, rounds: Rounds, partition: Partition | None) -> Report:
-    store = rounds.known
-    peaks = rounds.known.peaks
-    drawing = rounds.drawing
-    report = Report(store.descent.betas, store.descent.overlaps, swaps_in_chain=False)
-    if peaks is None or store.origin is None:
-        return report
+def _best_point(evaluator: Evaluator, loop: Loop) -> State:
+    """All that a run with no draws has to show."""
+    peaks = loop.known.peaks
+    top = [peaks.heights.argmax()]
+    user = evaluator.user_points(peaks.points[top])
+    height = evaluator.user_log_prob(peaks.points[top], user, peaks.heights[top])[0]
+    return {"best_point": user[0], "best_log_prob": float(height)}
+
+
+def report(evaluator: Evaluator, loop: Loop, partition: Partition | None) -> Report:
+    """The figures of the latest chain, with no warnings."""
+    known = loop.known
+    peaks = known.peaks
+    drawing = loop.drawing
+    report = Report(known.descent.betas, known.descent.overlaps, swaps_in_chain=False)
     if drawing is None or partition is None:
-        point = peaks.points[[peaks.heights.argmax()]]
-        height = peaks.heights.max()
-        user = evaluator.user_points(point)
-        height = evaluator.user_log_prob(point, user, np.array([height]))[0]
-        report.stats = {"best_point": user[0], "best_log_prob": float(height)}
+        report.stats = _best_point(evaluator, loop)
         return report
     chain = drawing.chain
-    (log_evidence, noise) = drawing.chain.evidence
     partition.describe(report)
     report.round_trips = chain.accepted
+    log_evidence, noise = chain.evidence
     if np.isfinite(log_evidence):
         report.log_evidence = log_evidence
-        unseen = UNSEEN * (rounds.surveys > 1)
-        report.log_evidence_error = math.hypot(noise, checks.missing_share(chain), unseen)
-    doubts = checks.of_chain(chain, evaluator.has_gradient)
-    report.warnings = [doubt.warning for doubt in doubts if doubt.warning]
-    report.warnings = report.warnings or list(checks.of_draws(chain, evaluator.has_gradient))
+        unseen = UNSEEN if len(loop.surveyed) > 1 else 0
+        report.log_evidence_error = math.hypot(noise, drawing.missing_share, unseen)
+    check, check_error = loop.pilots.evidence
     report.stats |= {
         "acceptance": chain.acceptance,
         "hot_round_trips": 0,
-        "move_rates": store.descent.move_rates,
-        "searched": search_extent(peaks.points, peaks.factors, store.origin.box),
-        "rounds": len(rounds.rounds),
-        "smallest_basin": UNLUCKY / max(store.prior_draws, UNLUCKY),
-        "symmetries": len(store.group),
+        "move_rates": known.descent.move_rates,
+        "searched": search_extent(peaks.points, peaks.factors, known.origin.box),
+        "rounds": len(loop.rounds),
+        "surveys": len(loop.surveyed),
+        "smallest_basin": UNLUCKY / max(known.prior_draws, UNLUCKY),
+        "symmetries": len(known.group),
         "settled": [],
         "ladder_levels": drawing.levels_at(partition.locations),
+        "log_evidence_check": check,
+        "log_evidence_check_error": check_error,
     }
+    # A lattice of peaks is drawn from the marginals, which have no list of them.
+    listable = np.count_nonzero(peaks.shares[peaks.flat == 0] > LISTABLE)
+    report.stats["has_unlisted_peaks"] = bool(listable > 2 * len(partition) + 10)
     if evaluator.has_gradient:
         report.stats["n_divergent"] = chain.ladder.move.divergences
-    if rounds.fitting.pilots:
-        check, error = rounds.fitting.evidence
-        report.stats |= {"log_evidence_check": check, "log_evidence_check_error": error}
     return report

@@ -3,38 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from .._evaluation.evaluator import Evaluator
 from .._peaks.climb import peak_cost
+from .._run.options import Options
 
-
-class Kind(IntEnum):
-    CLIMB, SURVEY, PROBE, MEND = range(4)
-
-GROWTH = 2.0  # from a round to the next of its kind, so that it is a fair check on all before it
-# For each kind of round: its first size; the least share of that to be of use; its first batch.
-UNITS = {Kind.SURVEY: 20.0, Kind.PROBE: 5.0, Kind.MEND: 1.0}
-SMALLEST = 0.3, 0.08, 0.1, 0.3
-FIRST_BATCH = 0.1, 0.015, 0.04, 0.5
+SURVEY_UNITS, PROBE_UNITS = 20, 5  # in the first round of each kind; the first that mends has one
+FIRST_BATCHES = 0.1, 0.015, 0.04, 0.5  # of a round of each kind, for its fit's first batch
 CHEAP_CLIMBS = 10  # dimensions, beyond which a gradient keeps a climb from growing dearer
-MOST_MENDS = 3  # in a row, after which the fit needs a new survey
 WIDEST_UNIT = 40  # dimensions; no explorer whose cost grows faster is of use beyond
-FINAL_SHARES = 0.15, 0.35, 0.6  # kept for the final chain: the least; the most; with a ladder
-ROUND_SHARE = 0.75  # of what warm-up has left, at most, so that a round's fits are paid for too
-FIRST_SHARE = 0.36  # of the total, at most, for the first round; half is kept for draws
-CLIMBING_UNITS, CLIMBING_SHARE = 8.0, 0.3  # the most that many modes may earn in climbs
+# Of the total, kept for the final chain: the least; the most; and the most with a ladder.
+LEAST_FINAL, MOST_FINAL, MOST_LADDER_FINAL = 0.15, 0.35, 0.6
+WANTED_JUMPS = 3000  # effective ones, which about give the errors that a run aims at
+FIRST_SHARE = 0.36  # of the total, at most, for the first round
 SEARCH_SHARE = 0.45  # of max_evals, spent on looking further even after every check has passed
-SEARCH_UNITS = 400.0  # beyond which a larger max_evals only buys draws
-SMALL = 6  # first rounds
+SEARCH_UNITS = 400  # beyond which a larger max_evals only buys draws
+FEW_ROUNDS, FEW_EVALUATIONS = 6, 36_000  # first rounds' worth, and at most, in a small budget
 FEW_PARAMETERS = 14
-LARGE_TOTAL = 4_000_000  # which the hardest posteriors of more parameters have needed
+USUAL_TOTAL, LARGE_TOTAL = 1_000_000, 4_000_000  # for so few parameters, and for more
 
 
-def unit(dim: int) -> int:
-    """A population and a fit both cost more in more dimensions."""
+def _unit(dim: int) -> int:
+    """The evaluations that rounds are measured in. A fit costs more in more dimensions."""
     return 1000 * (min(dim, WIDEST_UNIT) + 4)
 
 
@@ -42,71 +34,59 @@ def default_total(evaluator: Evaluator) -> int:
     """The most that a run spends, unless max_evals says otherwise."""
     dim = evaluator.dim
     if evaluator.has_gradient:
-        return min(200_000 * (dim + 4), LARGE_TOTAL)
+        return min(200 * _unit(dim), LARGE_TOTAL)
     if dim <= FEW_PARAMETERS:
-        return min(100_000 * (dim + 4), 1_000_000)
-    return max(LARGE_TOTAL, 24_000 * (dim + 4))
+        return min(100 * _unit(dim), USUAL_TOTAL)
+    return max(LARGE_TOTAL, 25_000 * dim)
 
 
 def usual_climbing(evaluator: Evaluator) -> int:
     """The evaluations for a few climbs."""
-    dim = evaluator.dim
-    return 300 * ((min(dim, CHEAP_CLIMBS) if evaluator.has_gradient else dim) + 2)
+    dim = min(evaluator.dim, CHEAP_CLIMBS) if evaluator.has_gradient else evaluator.dim
+    return 300 * (dim + 2)
 
 
-def first_size(evaluator: Evaluator, kind: Kind) -> float:
-    """Of the first round of this kind. The very first pays for a peak or two."""
-    if kind != Kind.CLIMB:
-        return UNITS[kind] * unit(evaluator.dim)
-    return max(usual_climbing(evaluator), 1.5 * peak_cost(evaluator))
+def first_sizes(evaluator: Evaluator) -> tuple[float, ...]:
+    """The size of the first round of each kind. The very first pays for a peak or two."""
+    unit = _unit(evaluator.dim)
+    climbing = max(usual_climbing(evaluator), 1.5 * peak_cost(evaluator))
+    return climbing, SURVEY_UNITS * unit, PROBE_UNITS * unit, unit
 
 
 @dataclass(frozen=True)
-class Round:
-    kind: int
-    size: float  # of which its explorers get their shares
-    began_at: int = 0  # evaluations
+class Budget:
+    total: int  # for the whole run; a resumed call with a slightly larger limit only draws more
+    spends_all: bool  # whether it is there to be used, and not just a cap
 
     @classmethod
-    def after(
-        cls, past: list[Round], evaluator: Evaluator, kind: Kind, spare: float
-    ) -> Round | None:
-        """None if what can be spared would tell nothing new."""
-        if kind == Kind.MEND and all(each.kind == kind for each in past[-MOST_MENDS:]):
-            kind = Kind.SURVEY
-        first = first_size(evaluator, kind)
-        most = ROUND_SHARE * spare
-        last = max((each.size for each in past if each.kind == kind), default=0)
-        least = max(SMALLEST[kind] * first, last / GROWTH * (kind == Kind.SURVEY), 1)
-        size = min(max(first, GROWTH * last), most)
-        return cls(int(kind), size, evaluator.spent) if most >= least else None
-
-    @property
-    def first_batch(self) -> float:
-        return FIRST_BATCH[self.kind] * self.size
-
-
-@dataclass
-class Budget:
-    total: int  # for the whole run, whatever limit a resumed call sets
-    spends_all: bool  # whether it is there to be used, and not just a cap
+    def of(cls, evaluator: Evaluator, options: Options, inherited: int = 0) -> Budget:
+        """The budget that a call asks for. ``inherited`` evaluations were another version's."""
+        if options.max_evals is None:
+            return cls(inherited + default_total(evaluator), False)
+        return cls(options.max_evals, options.draws is None)
 
     def is_small(self, evaluator: Evaluator) -> bool:
         """Whether evaluations are so dear that a regression on them all is worth its time."""
-        return self.total <= SMALL * first_size(evaluator, Kind.CLIMB) <= SMALL**2 * 1000
+        return self.total <= FEW_ROUNDS * first_sizes(evaluator)[0] <= FEW_EVALUATIONS
 
     def left(self, evaluator: Evaluator) -> int:
         return max(min(self.total - evaluator.spent, evaluator.remaining), 0)
 
-    def spare(self, evaluator: Evaluator, final_cost: float, with_ladder: bool) -> int:
-        """What warm-up may still spend."""
-        shares = FINAL_SHARES[0], FINAL_SHARES[1 + with_ladder]
-        kept = np.clip(final_cost, *np.multiply(shares, self.total))
-        return max(min(int(self.total - kept) - evaluator.spent, evaluator.remaining), 0)
+    def spare(self, evaluator: Evaluator, efficiency: float, levels: int) -> int:
+        """What warm-up may still spend, beside a final chain with this efficiency and ladder."""
+        share = WANTED_JUMPS / self.total / efficiency if efficiency else 1
+        kept = np.clip(share, LEAST_FINAL, MOST_LADDER_FINAL if levels else MOST_FINAL)
+        return max(min(int((1 - kept) * self.total) - evaluator.spent, evaluator.remaining), 0)
+
+    def final_cost(self, evaluator: Evaluator, efficiency: float) -> float:
+        """The evaluations of the final chain, as far as a better fit could save them."""
+        needed = min(WANTED_JUMPS / efficiency if efficiency else np.inf, self.left(evaluator))
+        if self.spends_all and efficiency < 0.5:  # it takes whatever is left
+            return max(needed, self.total / 8)
+        return needed
 
     def search_left(self, evaluator: Evaluator) -> float:
-        most = min(SEARCH_SHARE * self.total, SEARCH_UNITS * unit(evaluator.dim))
-        return (most if self.spends_all else 0) - evaluator.spent
-
-    def most_climbing(self, dim: int) -> float:
-        return min(CLIMBING_UNITS * unit(dim), CLIMBING_SHARE * self.total)
+        """What there is still to spend on looking further, once no doubt is left."""
+        if not self.spends_all:
+            return 0
+        return min(SEARCH_SHARE * self.total, SEARCH_UNITS * _unit(evaluator.dim)) - evaluator.spent

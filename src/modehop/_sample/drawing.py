@@ -1,9 +1,9 @@
-"""The last stage of a round: the frozen chain, and the draws that it has made ahead."""
+"""The frozen chain of a round: its plan, and the draws that it has made ahead."""
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,128 +15,180 @@ from .._schemes.chain import Chain
 from .._schemes.transitions import Ladder
 from ..paths._reference import ReferencePath
 from .atlas.atlas import Atlas
-from .fitting import Fitting
+from .fitters.contract import Frozen
 from .mixture.reference import Reference
+from .status import ChainStatus, PilotStatus
 
-DEFENSIVE = 0.4  # beside that of warm-up: enough to bound the weights, and to notice missed mass
-BLOCK = 1024  # points in a batch, which fills a large pool
-LADDER_PATHS = 192  # in a cycle, each of which is a batch at every level
-WALKERS_SHARE, FEWEST_WALKERS = 0.25, 8  # of the paths' cost
+DIRECT_PATHS = 1024  # in a cycle with no ladder: one batch, which fills a large pool
+LADDER_PATHS = 192  # in a cycle with one, each of which is a batch at every level
+WALKERS_SHARE, FEWEST_CHAIN_WALKERS = 0.25, 8  # of the paths' cost
 ACCEPTED_A_DRAW = 0.3  # about; a poor fit makes more proposals for each draw, to save memory
-ACCEPTED_A_WALK = 1.3  # likewise, before local moves
+ACCEPTED_A_WALK = 1.3  # likewise, before local moves, which would otherwise cover the same ground
 LONGEST_STRIDE = 128
-# Of the local moves after a jump, over that of the jump: with no gradient; with one, where only
-# jumps can weigh the charts; and where moves alone would do.
-MOVES_COST = 0.5, 0.15, 8.0
+# The cost of the local moves after a jump, over that of the jump: with no gradient; with one,
+# where only jumps can weigh the charts; and with a single chart, where moves alone would do.
+PLAIN_MOVES, ATLAS_MOVES, ONE_CHART_MOVES = 0.5, 0.15, 8.0
+TRIAL_DRAWS, TRIAL_JUMPS = 4000, 1500  # in all chains, and accepted: what a chain is checked on
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a chain should be able to pay for."""
+
+    chains: int
+    draws: int = 1  # in each
+    cycles: int = 1
+    evals_per_draw: int = 1  # at least
+
+
+class Plan(NamedTuple):
+    """How a chain spends each cycle."""
+
+    stride: int  # jumps for each state that is kept
+    moves: int  # that follow each of those
+    kept: int  # such states, in each chain
+    walkers: int
+
+
+def planned(
+    ladder: Ladder, moves_cost: float, pilots: PilotStatus, goal: Goal, budget: int
+) -> Plan:
+    """The plan that reaches the goal within this many evaluations."""
+    paths = budget / goal.cycles / ladder.cost / 2
+    if ladder.levels:
+        longest = paths / goal.chains / 2 + 1
+        stride = int(np.clip(ACCEPTED_A_WALK / max(pilots.acceptance, 0.1), 1, longest))
+        paths = min(paths, LADDER_PATHS)
+    else:
+        affordable = budget / (1 + WALKERS_SHARE) / (goal.chains * goal.draws)
+        stride = max(1, int(min(ACCEPTED_A_DRAW / pilots.efficiency, affordable, LONGEST_STRIDE)))
+        paths = min(paths, DIRECT_PATHS)
+    moves = moves_cost * stride * ladder.level_fraction * ladder.levels / ladder.move.cost
+    walkers = WALKERS_SHARE * paths * ladder.cost / (ladder.levels + ladder.move.cost)
+    kept = max(1, round(paths / (goal.chains * stride)))
+    return Plan(stride, int(np.ceil(moves)), kept, max(int(walkers), FEWEST_CHAIN_WALKERS))
+
+
+def _path(evaluator: Evaluator, reference: Reference | Atlas, ladder: Ladder) -> ReferencePath:
+    return ReferencePath(
+        evaluator, reference, ladder.move.uses_gradients, evaluator.density.has_blobs
+    )
 
 
 @dataclass
 class Drawing:
     reference: Reference | Atlas
     chain: Chain
-    strides: int  # in a cycle
+    kept: int  # states of each chain, in a cycle
     began_at: int  # evaluations
     ahead: list[State] = field(default_factory=list)  # blocks of draws, not yet asked for
     made: int = 0  # draws in each chain
 
     @classmethod
-    def frozen(
+    def begun(
         cls,
         evaluator: Evaluator,
-        fitter,
-        fitting: Fitting,
-        chains: int,
-        draws: int,
-        cycles: int,
+        frozen: Frozen,
+        pilots: PilotStatus,
+        goal: Goal,
         rng: np.random.Generator,
     ) -> Drawing | None:
-        """To make at least so many draws a chain, and cycles, from the evaluator's budget."""
-        space = evaluator
-        if not fitting.efficiency or not (frozen := fitter.frozen(rng)):
-            return None
+        """A chain after its first cycle. None if the evaluator's budget cannot pay for one."""
         ladder = frozen.ladder
-        left = space.remaining
-        if ladder.cost * cycles * (chains + FEWEST_WALKERS) * 4 > left:
+        budget = evaluator.remaining
+        if 4 * ladder.cost * goal.cycles * (goal.chains + FEWEST_CHAIN_WALKERS) > budget:
             ladder = Ladder(ladder.move)
         ladder.move.divergences = 0
-        reference = frozen.reference
-        # Moves from a state that no jump has replaced would explore the same ground again.
-        longest = left / ladder.cost / chains / cycles / 4 + 1
-        stride = int(np.clip(ACCEPTED_A_WALK / max(fitting.acceptance, 0.1), 1, longest))
-        moves_cost = (
-            MOVES_COST[1 + (fitter.summary.components == 1)] if ladder.move.uses_gradients else MOVES_COST[0]
-        )
-        moves = int(np.ceil(moves_cost * stride * ladder.level_fraction * ladder.levels / ladder.move.cost))
-        paths = min(LADDER_PATHS if moves else BLOCK, left / cycles / ladder.cost / 2)
-        if not ladder.levels:
-            affordable = left / (1 + WALKERS_SHARE) / (chains * draws)
-            stride = max(
-                1, int(min(ACCEPTED_A_DRAW / fitting.efficiency, affordable, LONGEST_STRIDE))
-            )
-        walkers = WALKERS_SHARE * paths * ladder.cost / (ladder.levels + ladder.move.cost)
-        typical = frozen.typical(max(int(walkers), FEWEST_WALKERS), rng)
-        if typical is None or left < len(typical.values):
+        moves_cost = PLAIN_MOVES
+        if isinstance(frozen.reference, Atlas):
+            moves_cost = ATLAS_MOVES if len(frozen.reference.charts) > 1 else ONE_CHART_MOVES
+        plan = planned(ladder, moves_cost, pilots, goal, budget)
+        if budget < plan.walkers:
             return None
-        path = _path(evaluator, reference, ladder)
-        if path.with_gradients or path.with_objects:
-            start = path.at(typical.points)
-        else:
-            start = path.weighed(typical)
-        chain = Chain(ladder, start, chains, stride, moves)
-        strides = max(1, round(paths / (chains * stride)))
-        return cls(reference, chain, strides, evaluator.spent)
+        typical = frozen.typical(plan.walkers, rng)
+        path = _path(evaluator, frozen.reference, ladder)
+        complete = not (path.with_gradients or path.with_objects)
+        walkers = path.weighed(typical) if complete else path.at(typical.points)
+        chain = Chain(ladder, walkers, goal.chains, plan.stride, plan.moves)
+        drawing = cls(frozen.reference, chain, plan.kept, evaluator.spent)
+        drawing._space_out(goal.evals_per_draw)
+        return drawing if drawing.advance(evaluator, rng) else None
 
-    def space_out(self, evaluations: int) -> None:
+    def _space_out(self, evaluations: int) -> None:
         """Keep fewer draws, until each costs this much."""
         chain = self.chain
-        chain.most_draws = max(
-            min(chain.stride_cost // (chain.count * evaluations), chain.most_draws), 1
+        least_cost = chain.count * evaluations
+        chain.most_draws = int(np.clip(chain.stride_cost // least_cost, 1, chain.most_draws))
+        growth = -(-least_cost // chain.stride_cost)
+        chain.stride *= growth
+        self.kept = max(self.kept // growth, 1)
+
+    @property
+    def can_be_judged(self) -> bool:
+        """Whether it has made draws enough for its check. With few jumps, that takes more."""
+        wanted = TRIAL_DRAWS if self.chain.accepted >= TRIAL_JUMPS else 4 * TRIAL_DRAWS
+        return self.made * self.chain.count >= wanted
+
+    def status(self, evaluator: Evaluator) -> ChainStatus:
+        chain = self.chain
+        return ChainStatus(
+            evaluator.spent - self.began_at,
+            chain.ladder.levels,
+            chain.forward.count,
+            chain.accepted if chain.ladder.levels else chain.forward.effective,
+            self.missing_share,
+            chain.forward.tail_index,
+            chain.ladder.move.divergences,
         )
-        growth = -(-evaluations * chain.count // chain.stride_cost)
-        chain.stride = chain.stride * growth
-        self.strides = max(self.strides // growth, 1)
+
+    @property
+    def missing_share(self) -> float:
+        """About the share of the mass that the jumps reach only by luck."""
+        chain = self.chain
+        outlying = chain.outlying_share / 2 if chain.ladder.levels else chain.outlying_share
+        return max(chain.unreached_share, outlying)
 
     def levels_at(self, points: Array) -> list[int]:
-        """Of the ladder that a path to each of these would take."""
+        """The length of the ladder that a path to each of these points would take."""
         ladder = self.chain.ladder
         if not isinstance(self.reference, Atlas) or not len(ladder.strides):
             return [ladder.levels] * len(points)
         leaders = self.reference.log_terms(points).max(axis=1).argmax(axis=0)
         return [ladder.levels_at(int(stride)) for stride in ladder.strides[leaders]]
 
-    @property
-    def draw_cost(self) -> float:
-        """The usual evaluations for one more draw in each chain."""
+    def affordable(self, evaluations: int) -> float:
+        """About how many more draws in each chain these would buy, less a cycle and a half."""
         chain = self.chain
         saved = chain.count * chain.stride * (chain.ladder.cost - chain.ladder.usual_cost)
-        cost = (1 + WALKERS_SHARE) * (chain.stride_cost - saved)
-        return cost / chain.draws_a_jump
+        strides = evaluations / (1 + WALKERS_SHARE) / (chain.stride_cost - saved)
+        return max(strides - 1.5 * self.kept, 0) * chain.draws_a_jump
 
     def advance(self, evaluator: Evaluator, rng: np.random.Generator) -> bool:
         """Make a cycle, or as much of one as can be paid for. Returns False if that is nothing."""
         chain = self.chain
-        path = _path(evaluator, self.reference, self.chain.ladder)
-        again = evaluator.density.has_blobs and path.with_gradients  # gradients carry no blobs
-        left = path.space.remaining
-        blobs = again * chain.count * chain.draws_a_jump
-        if left < chain.fixed_cost + chain.stride_cost + blobs:  # spend the rest on plain draws
-            chain.stride = 1
+        path = _path(evaluator, self.reference, chain.ladder)
+        has_blobs = evaluator.density.has_blobs
+        # Gradients carry no blobs, so each draw is then evaluated again.
+        repeats = chain.count * chain.draws_a_jump if has_blobs and path.with_gradients else 0
+        if evaluator.remaining < chain.fixed_cost + chain.stride_cost + repeats:
+            chain.stride = 1  # the rest goes on plain draws
             chain.walking = False
-        strides = min(self.strides, (left - chain.fixed_cost) // (chain.stride_cost + blobs))
-        if strides < 1:
+        affordable = (evaluator.remaining - chain.fixed_cost) // (chain.stride_cost + repeats)
+        if affordable < 1:
             return False
-        states = chain.cycle(path, strides, rng)
-        states = States.at(evaluator, states.points) if again else states
-        shape = chain.count, len(states.values) // chain.count
+        states = chain.cycle(path, min(self.kept, affordable), rng)
+        if repeats:
+            states = States.at(evaluator, states.points)
+        rows = np.arange(len(states.values)).reshape(chain.count, -1)
         block = {
-            "draws": states.points.reshape(*shape, -1),
-            "log_prob": states.totals.reshape(shape),
-            "log_likelihood": states.values.reshape(shape),
+            "draws": states.points[rows],
+            "log_prob": states.totals[rows],
+            "log_likelihood": states.values[rows],
         }
-        if evaluator.density.has_blobs:
-            by_sweep = np.arange(len(states.values)).reshape(shape).T
-            block["blobs"] = object_column(states.select(by_sweep).objects or [], chain.count)
-        self.ahead, self.made = [*self.ahead, block], self.made + shape[1]
+        if has_blobs:
+            block["blobs"] = object_column(states.select(rows.T).objects or [], chain.count)
+        self.ahead.append(block)
+        self.made += rows.shape[1]
         return True
 
     def take(self, most: int) -> State:
@@ -148,17 +200,9 @@ class Drawing:
 
     @property
     def states(self) -> States:
-        """Of the draws ahead."""
+        """The states of the draws ahead."""
         points, totals, values = (
-            np.concatenate(
-                [block[name].reshape(-1, *block[name].shape[2:]) for block in self.ahead]
-            )
+            np.concatenate([np.concatenate(block[name]) for block in self.ahead])
             for name in ("draws", "log_prob", "log_likelihood")
         )
         return States(points, values, totals - values)
-
-
-def _path(evaluator: Evaluator, reference: Reference | Atlas, ladder: Ladder) -> ReferencePath:
-    space = evaluator
-    gradients = ladder.move.uses_gradients
-    return ReferencePath(space, reference, gradients, evaluator.density.has_blobs)

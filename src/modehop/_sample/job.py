@@ -1,4 +1,4 @@
-"""The job of `sample`: its rounds, then more draws from the last round's chain."""
+"""The job of `sample`, as the driver sees it: its loop, and then draws from the last chain."""
 
 from __future__ import annotations
 
@@ -17,43 +17,33 @@ from .._results.result import Result
 from .._run.job import DRAWING, START, Job, JobState, Journalled
 from .._run.options import Options
 from .._storage import records
-from . import answer, checks
-from .budget import FIRST_SHARE, ROUND_SHARE, Budget, Round, default_total, first_size
-from .explore import climbs
-from .explore.known import learns_from_gradients
-from .fitters.mixture import *
-from .fitters.atlas import AtlasFitter
-from .budget import Kind
+from . import answer, messages, policy
+from .budget import Budget
+from .drawing import Goal
+from .loop import Loop, Stage
 from .modes.partition import Partition
-from .rounds import Rounds
-from .starts import finite_starts
+from .starts import Earlier, finite_starts, prior_range
 
 METHOD = 1  # raised whenever the cache changes its meaning but not its fields
 EXPLORING = "explore"
-FIRST_GOAL = 1000  # draws a chain
-# With no max_evals, a run ends when its errors are below these.
-WANTED_ESS = 1000
-WANTED_WEIGHT_ERROR = 0.015
-WANTED_EVIDENCE_ERROR = 0.03
+FIRST_DRAWS = 1000  # in each chain
+LEAST_CYCLES = 8  # of the final chain, as walkers need time to follow a tail
 UNLUCKY_SHARE = 0.02  # of the parameters: among hundreds, the least of rough ESSs is noise
 NAMING_COST = 0.1  # of all that went before, at most, to tell the modes apart
-REOPENING = 2  # times the old budget, with which a checkpoint that warned gets more rounds
 INHERITED = "The first draws are those of an earlier version, which warned: {warning}"
 KEPT_VALUES = 2**25  # of draws: 270 MB
-EARLIER_STARTS = 4  # draws of an earlier result that are climbed from, beside its modes
-LASTING_POINTS = 256  # of the target, from which another version of the method warms up
 
 
 @dataclass
 class Cache:
     """What only this version of the method can read."""
 
-    rounds: Rounds
+    loop: Loop
     prior_floor: float = -np.inf
     partition: Partition | None = None
-    warnings: list[str] = field(default_factory=list)  # of the search and the fit
-    goal: int = FIRST_GOAL
-    spoilt: bool = False  # whether the chain has since failed a check that a round could settle
+    surveyed: Array | None = None  # the range of the prior, if a survey has searched it
+    wanted_draws: int = FIRST_DRAWS
+    reopening: bool = False  # whether the draws so far are to give way to another round
 
 
 @dataclass(kw_only=True)
@@ -71,26 +61,22 @@ class AutoState(JobState):
 
 class AutoJob(Job[AutoState]):
     def __init__(
-        self,
-        evaluator: Evaluator,
-        options: Options,
-        starts: Array | None,
-        earlier: Result | None = None,
+        self, evaluator: Evaluator, options: Options, starts: Array | None, earlier: Earlier | None
     ) -> None:
-        """``earlier`` is the result whose modes, and then draws, are the ``starts``."""
         super().__init__(evaluator, options, starts, AutoState(rng=options.new_rng()))
         self.cache: Cache | None = None
-        self._earlier = earlier and (len(earlier.modes), not earlier.warnings)
-        self._passed = False  # whether the run that it resumes had ended with no warning
+        self._earlier = earlier
         self._interim: tuple[object, Partition] | None = None
 
     @property
     def evals_per_draw(self) -> int:
-        """At least. With a gradient, draws are so cheap that max_evals could fill the memory."""
+        """The least that a draw may cost. With a gradient, max_evals could fill the memory."""
         options = self.options
-        evaluator = self.evaluator
-        values = (options.max_evals or 0) * evaluator.dim * evaluator.has_gradient
-        return 1 if options.draws else max(1, -(-values // (KEPT_VALUES * options.thin)))
+        if options.draws or not options.max_evals or not self.evaluator.has_gradient:
+            return 1
+        return -(-options.max_evals * self.evaluator.dim // (KEPT_VALUES * options.thin))
+
+    # Saving and resuming.
 
     def settings(self) -> State:
         return {"scheme": "sample", "x0": self.starts}
@@ -98,7 +84,7 @@ class AutoJob(Job[AutoState]):
     def export(self) -> AutoState:
         if self.cache is None:
             return self.state
-        known = answer.known_points(self.evaluator, self.cache.rounds, LASTING_POINTS)
+        known = answer.lasting_points(self.cache.loop)
         return replace(self.state, known=known, stamp=_stamp(), cache=records.to_plain(self.cache))
 
     def restore(self, state: AutoState) -> None:
@@ -110,13 +96,40 @@ class AutoJob(Job[AutoState]):
             state.phase = EXPLORING
         self.state = replace(state, cache=None)
 
-    def resumed(self, report: Report) -> None:
+    def resumed(self, report: Report, result: Callable[[], Result]) -> None:
+        """A run that passed keeps its draws. Any other takes up a budget of twice its own."""
         state = self.state
-        passed = self.warm and report.stopped is None and not report.warnings
-        self._passed = passed
-        state.keeps_draws = state.keeps_draws or state.foreign
-        if state.foreign and report.warnings and not state.old_warnings:
-            state.old_warnings = [INHERITED.format(warning=report.warnings[0])]
+        if state.foreign:
+            state.keeps_draws = True
+            inherited = [INHERITED.format(warning=warning) for warning in report.warnings[:1]]
+            state.old_warnings = state.old_warnings or inherited
+        if self.cache is None or state.keeps_draws:
+            return
+        loop = self.cache.loop
+        if self.warm and loop.drawing and not self._has_warned(result()):
+            state.keeps_draws = report.stopped is None and not report.warnings
+            return
+        budget = Budget.of(self.evaluator, self.options)
+        if budget.total >= 2 * loop.budget.total or (budget != loop.budget and not loop.drawing):
+            loop.enlarge(self.evaluator, budget)
+            following = policy.next_round(loop.status(self.evaluator))
+            self.cache.reopening = self.warm and following is not None
+
+    def _has_warned(self, result: Result) -> bool:
+        """Whether a run has failed a check, other than by having been asked for few draws."""
+        long_enough = result.log_prob.size >= FIRST_DRAWS
+        return bool(self.report().warnings or (long_enough and verdict.curable(result)))
+
+    @property
+    def wants_reopening(self) -> bool:
+        return self.cache is not None and self.cache.reopening
+
+    def reopen(self) -> None:
+        assert self.cache is not None
+        self.cache.reopening = False
+        self.cache.loop.reopen()
+        self.state.phase = EXPLORING
+        self.state.locations = None
 
     @property
     def has_foreign_draws(self) -> bool:
@@ -127,197 +140,152 @@ class AutoJob(Job[AutoState]):
         partition = self.cache.partition if self.cache else None
         if not state.foreign or partition is None or state.locations is None:
             return None
-        old = state.locations
+        columns = answer.relabelled(self.evaluator, columns, state.locations, partition)
         state.locations = partition.locations
         state.foreign = False
-        return answer.relabelled(self.evaluator, columns, old, partition)
+        return columns
 
     def witnesses(self) -> list[States]:
-        drawing = self.cache.rounds.drawing if self.cache else None
+        drawing = self.cache.loop.drawing if self.cache else None
         current = drawing.chain.current if drawing else None
         return super().witnesses() + ([current.states] if current else [])
 
+    # Warm-up.
+
     def warm_up(self, sweeps: int, journalled: Journalled) -> None:
-        state = self.state
-        evaluator = self.evaluator
-        if state.phase == START:
-            state.starts = finite_starts(evaluator, self.starts, self.rng)
-            state.phase = EXPLORING
+        if self.state.phase == START:
+            self.state.starts = finite_starts(self.evaluator, self.starts, self.rng)
+            self.state.phase = EXPLORING
             return
         with journalled():
-            cache = self.cache = self.cache or Cache(self._first_round())
-            if not cache.rounds.step(evaluator, self.rng):
-                self._finish(cache)
-        cache.prior_floor = evaluator.prior_floor
+            if self.cache is None:
+                self.cache = Cache(self._first_loop())
+            elif self.cache.loop.stage == Stage.DONE:
+                self._finish(self.cache)
+            else:
+                self.cache.loop.step(self.evaluator, self.rng)
+        self.cache.prior_floor = self.evaluator.prior_floor
 
-    def _first_round(self) -> Rounds:
+    def _first_loop(self) -> Loop:
         state = self.state
         evaluator = self.evaluator
         options = self.options
         assert state.starts is not None
-        starts = state.starts
+        starts, draws = self._earlier.split(state.starts) if self._earlier else (state.starts, None)
         if state.known is not None:
             known = States(*evaluator.parts(state.known[: evaluator.remaining // 8]))
             starts = States.joined(known.finite(), starts)
-        total = options.max_evals or evaluator.spent * state.keeps_draws + default_total(evaluator)
-        budget = Budget(total, options.max_evals is not None and options.draws is None)
-        draws = max((options.draws or 0) * options.thin, FIRST_GOAL)
-        rounds = Rounds(budget, None, AtlasFitter(None), options.chains, draws, self.evals_per_draw)
-        rounds.evaluated = starts if budget.is_small(evaluator) else None
-        earlier, leads = None, starts
-        if self._earlier:
-            modes, rounds.vouched = self._earlier
-            earlier = starts.select(np.arange(modes, len(starts.values)))
-            leads = starts.select(np.arange(min(modes + EARLIER_STARTS, len(starts.values))))
-        most = min(ROUND_SHARE * rounds.spare(evaluator), FIRST_SHARE * total)
-        rounds.begin(Round(int(Kind.CLIMB), min(first_size(evaluator, Kind.CLIMB), most)))
-        with evaluator.allowing(min(1.5 * rounds.rounds[0].size, rounds.spare(evaluator))), rounds.recording(evaluator):
-            found = climbs.begin(evaluator, leads, self.rng)
-        rounds.known, rounds.explored = replace(found.known, earlier=earlier), 3
-        if learns_from_gradients(evaluator):
-            rounds.fitter = AtlasFitter(found.known.group)
-            rounds.fitter.add(found, self.rng)
-        else:
-            rounds.fitter = MixtureFitter(Approximation(Proposal.of(found.components.under(found.known.group))))
-        return rounds
+        budget = Budget.of(evaluator, options, evaluator.spent if state.keeps_draws else 0)
+        wanted = max((options.draws or 0) * options.thin, FIRST_DRAWS)
+        goal = Goal(options.chains, wanted, LEAST_CYCLES, self.evals_per_draw)
+        loop = Loop.begun(evaluator, budget, goal, starts, self.rng)
+        if self._earlier and draws:
+            loop.inherit(draws, self._earlier.covers(evaluator, loop.known.origin))
+        return loop
 
     def _finish(self, cache: Cache) -> None:
-        rounds = cache.rounds
+        """End warm-up, with the modes that label every later draw."""
+        loop = cache.loop
         evaluator = self.evaluator
-        cache.warnings = [doubt.warning for doubt in rounds.doubts(evaluator) if doubt.warning][:1]
-        answer.check_precision(evaluator, rounds)
-        if rounds.drawing is not None:
-            most = min(rounds.budget.left(evaluator) / 2, NAMING_COST * evaluator.spent)
+        answer.check_precision(evaluator, loop)
+        if loop.drawing and loop.drawing.ahead:
+            most = min(loop.budget.left(evaluator) / 2, NAMING_COST * evaluator.spent)
             with evaluator.allowing(most), evaluator.uncut():
-                cache.partition = answer.modes(evaluator, rounds, self.rng)
-            cache.warnings += checks.of_listing(rounds, len(cache.partition))
+                cache.partition = answer.modes(evaluator, loop, self.rng)
+            cache.wanted_draws = max(FIRST_DRAWS, loop.drawing.made // self.options.thin)
             self.state.n_modes = len(cache.partition)
-        paid_for = rounds.drawing.made // self.options.thin if rounds.drawing else 0
-        cache.goal = max(FIRST_GOAL, paid_for)
-        cache.spoilt = False
+        search = loop.status(evaluator).search
+        if (search.surveys or search.inherits_survey) and not evaluator.constraint:
+            cache.surveyed = prior_range(evaluator, loop.known.origin)
         self.state.phase = DRAWING
+
+    # Drawing.
 
     def draw(self, sweeps: int, most: int, journalled: Journalled) -> State:
         cache = self.cache
         evaluator = self.evaluator
         assert cache is not None
-        rounds = cache.rounds
-        drawing = cache.rounds.drawing
+        loop = cache.loop
+        drawing = loop.drawing
         if drawing and not drawing.ahead:
             capped = self.options.max_evals is None and self.options.draws is None
-            allowed = rounds.budget.left(evaluator) if capped else evaluator.remaining
+            allowed = loop.budget.left(evaluator) if capped else evaluator.remaining
             with journalled(), evaluator.uncut(), evaluator.allowing(allowed):
                 drawing.advance(evaluator, self.rng)
-            cache.spoilt = self._spoilt(rounds)
+            has_doubled = drawing.chain.cycles.bit_count() == 1
+            if has_doubled and not self.state.keeps_draws:
+                cache.reopening = policy.chain_has_failed(loop.status(evaluator))
         if not (drawing and drawing.ahead and cache.partition):
             return {"draws": np.empty((self.options.chains, 0, evaluator.dim))}
         self.state.locations = cache.partition.locations
         return answer.labelled(evaluator, drawing.take(most), cache.partition)
 
-    def _spoilt(self, rounds: Rounds) -> bool:
-        """The chain is checked again each time that it has doubled."""
-        assert rounds.drawing is not None
-        chain = rounds.drawing.chain
-        evaluator = self.evaluator
-        if self.state.keeps_draws or chain.cycles & (chain.cycles - 1):
-            return False
-        doubts = [doubt for doubt in checks.of_chain(chain, False) if doubt.warning]
-        affordable = rounds.budget.left(evaluator) > 2 * (evaluator.spent - rounds.drawing.began_at)
-        return bool(doubts and affordable and rounds.next_round(evaluator, doubts))
-
-    @property
-    def gave_up(self) -> bool:
-        return bool(self.cache and self.cache.spoilt)
-
-    def _imprecise(self, result: Result, rounds: Rounds) -> bool:
-        assert rounds.drawing is not None
-        chain = rounds.drawing.chain
+    def _is_imprecise(self, result: Result, loop: Loop) -> bool:
+        """Whether more draws are wanted, of a run that is to stop when its errors are small."""
+        assert loop.drawing is not None
         return bool(
             verdict.curable(result)
-            or any(doubt.warning for doubt in checks.of_chain(chain, False))
-            or any(checks.of_draws(chain, False))
-            or np.quantile(roughly_effective(result.draws), UNLUCKY_SHARE) < WANTED_ESS
-            or verdict.weight_uncertainty(result) > WANTED_WEIGHT_ERROR
-            or chain.evidence[1] > WANTED_EVIDENCE_ERROR
+            or any(policy.chain_doubts(loop.status(self.evaluator)))
+            or np.quantile(roughly_effective(result.draws), UNLUCKY_SHARE) < verdict.AMPLE_ESS
+            or verdict.weight_uncertainty(result) > verdict.SMALL_WEIGHT_ERROR
+            or loop.drawing.chain.evidence[1] > verdict.SMALL_EVIDENCE_ERROR
         )
 
     def default_draws(self, kept: int, result: Callable[[], Result]) -> int:
         cache = self.cache
-        if cache is None or cache.rounds.drawing is None:
+        if cache is None or cache.loop.drawing is None:
             return kept
-        rounds = cache.rounds
-        drawing = cache.rounds.drawing
-        cost = drawing.draw_cost * self.options.thin
-        cycle = drawing.strides * drawing.chain.draws_a_jump / self.options.thin
-        affordable = int(max(rounds.budget.left(self.evaluator) / cost - 1.5 * cycle, 0))
-        affordable += drawing.made // self.options.thin - kept
-        if kept >= cache.goal and self._imprecise(result(), rounds):
-            cache.goal = kept + kept // 2
-        cache.goal = max(min(cache.goal, kept + affordable), kept)
-        return cache.goal
+        if kept >= cache.wanted_draws and self._is_imprecise(result(), cache.loop):
+            cache.wanted_draws = kept + kept // 2
+        drawing = cache.loop.drawing
+        affordable = drawing.made + int(drawing.affordable(cache.loop.budget.left(self.evaluator)))
+        cache.wanted_draws = max(min(cache.wanted_draws, affordable // self.options.thin), kept)
+        return cache.wanted_draws
 
-    def reopen(self, result: Callable[[], Result]) -> bool:
-        cache = self.cache
-        limit = self.options.max_evals or 0
-        if cache is None or not self.warm or self.state.keeps_draws:
-            return False
-        rounds = cache.rounds
-        if raised := limit >= REOPENING * rounds.budget.total and self._warned(result()):
-            rounds.budget.total = limit
-        elif not cache.spoilt:
-            self.state.keeps_draws = self._passed and not self._warned(result())
-            self._passed = False
-            return False
-        cache.spoilt = False
-        doubts = [checks.Doubt(Kind.MEND)] * raised
-        if not rounds.begin_next(self.evaluator, doubts):
-            return False
-        self.state.phase = EXPLORING
-        self.state.locations = None
-        return True
-
-    def _warned(self, result: Result) -> bool:
-        return bool(
-            self.report().warnings or (result.log_prob.size >= 1000 and verdict.curable(result))
-        )
+    # What it has to show.
 
     def status(self) -> tuple[str, list[str]]:
         phase, found = super().status()
         if self.cache is None:
             return phase, found
-        rounds = self.cache.rounds
-        if rounds.fitting.efficiency:
-            found.append(f"log evidence {rounds.fitting.evidence[0]:.2f}")
-        return phase if self.warm else f"round {len(rounds.rounds)}", found
+        loop = self.cache.loop
+        if loop.pilots.latest:
+            found.append(f"log evidence {loop.pilots.evidence[0]:.2f}")
+        return phase if self.warm else f"round {len(loop.rounds)}", found
 
-    def _interim_modes(self, rounds: Rounds) -> Partition:
-        """From the draws alone, so that looking at a run never changes it."""
-        if self._interim is None or self._interim[0] is not rounds.drawing:
+    def _interim_modes(self, loop: Loop) -> Partition | None:
+        """The modes in warm-up, from the draws alone, so that looking never changes a run."""
+        if not (loop.drawing and loop.drawing.ahead):
+            return None
+        if self._interim is None or self._interim[0] is not loop.drawing:
             with self.evaluator.allowing(0), np.errstate(all="ignore"):
-                found = answer.modes(self.evaluator, rounds, np.random.default_rng(0))
-            self._interim = (rounds.drawing, found)
+                found = answer.modes(self.evaluator, loop, np.random.default_rng(0))
+            self._interim = loop.drawing, found
             self.state.n_modes = len(found)
         return self._interim[1]
 
     def interim_draws(self) -> list[State]:
-        rounds = self.cache.rounds if self.cache else None
-        if self.warm or not (rounds and rounds.drawing and rounds.drawing.ahead):
+        if self.warm or self.cache is None:
             return []
-        partition = self._interim_modes(rounds)
-        return [answer.labelled(self.evaluator, block, partition) for block in rounds.drawing.ahead]
+        drawing = self.cache.loop.drawing
+        partition = self._interim_modes(self.cache.loop)
+        if drawing is None or partition is None:
+            return []
+        return [answer.labelled(self.evaluator, block, partition) for block in drawing.ahead]
 
     def report(self) -> Report:
         cache = self.cache
         if cache is None:
             return Report()
-        rounds = cache.rounds
-        partition = cache.partition
         if not self.warm:
-            interim = rounds.drawing and rounds.drawing.ahead
-            partition = self._interim_modes(rounds) if interim else None
-        report = answer.report(self.evaluator, rounds, partition)
-        report.warming_up = not self.warm
-        report.warnings = [*self.state.old_warnings, *cache.warnings * self.warm, *report.warnings]
+            report = answer.report(self.evaluator, cache.loop, self._interim_modes(cache.loop))
+            return replace(report, warming_up=True, warnings=self.state.old_warnings)
+        report = answer.report(self.evaluator, cache.loop, cache.partition)
+        status = cache.loop.status(self.evaluator)
+        doubts = [messages.worded(doubt.warning, status) for doubt in policy.doubts(status)]
+        report.warnings = [*self.state.old_warnings, *doubts]
+        if cache.surveyed is not None:
+            report.stats["surveyed"] = cache.surveyed
         return report
 
 

@@ -19,8 +19,6 @@ from .._results.result import Result
 from .._run.driver import Driver
 from .._run.options import Options, PathLike, Seed
 
-EARLIER_DRAWS = 2000  # enough for a mode of a thousandth of the mass to be among them
-EARLIER_DRAWS_TO_INVERT = 200  # a transform is inverted numerically, at many calls for each
 MOST_DIMENSIONS = 4000  # a dense matrix then takes 128 MB, and a run holds some dozens
 NO_START = "x0 is needed, unless prior, prior_transform or finite bounds can supply starts"
 
@@ -68,7 +66,8 @@ def sample(
         The log density, as `Target` describes it, or a `Target` itself.
     x0 : array_like or Result, optional
         A start of shape ``(dim,)``, several as ``(n, dim)``, or an earlier result, to start from
-        all that it found. It is needed only if neither a prior nor finite bounds can give starts.
+        all that it found. A result's parameters are matched by name. It is needed only if neither
+        a prior nor finite bounds can give starts.
     prior, prior_transform, dim, bounds, log_prior, constraint, periodic
         As for `Target`. With ``prior`` or ``prior_transform``, ``log_prob`` is the log likelihood
         and the evidence is the marginal likelihood.
@@ -79,8 +78,9 @@ def sample(
         the climbs, the fit and the moves cheaper.
     draws : int, optional
         Draws to keep from each chain. With neither this nor ``max_evals``, the run goes on until
-        its errors are small, up to a cap that grows with the dimension: about a million evaluations
-        for a few parameters, and four million from 15, or with a gradient.
+        its errors are small, up to a cap that grows with the dimension: at most a million
+        evaluations for up to 14 parameters, and four million for more. With a gradient it is
+        ``200_000 * (dim + 4)``, up to those four million.
     chains : int
         Independent copies of the sampler, which share one search and one fit.
     thin : int
@@ -114,6 +114,7 @@ def sample(
         When the result should not be trusted. The message says why, and what to try.
     """
     from .job import AutoJob  # here, to keep `import modehop` quick
+    from .starts import Earlier
 
     options = Options(
         draws,
@@ -142,7 +143,7 @@ def sample(
         "names": names,
         "grad": grad,
     }
-    points = _given_points(x0, EARLIER_DRAWS_TO_INVERT if prior_transform else EARLIER_DRAWS)
+    points = _given_points(x0)
     if isinstance(log_prob, Target):
         flags = {"args": args, "vectorized": vectorized, "pass_dict": pass_dict}
         given = [name for name, value in model.items() if value is not None]
@@ -159,12 +160,15 @@ def sample(
         target = Target(log_prob, args=args, vectorized=vectorized, pass_dict=pass_dict, **model)
     _checked_dim(target.dim)
     if hasattr(x0, "iloc"):
-        points = _given_points(in_order("x0", x0, target._labels, -1), 0)
+        points = _given_points(in_order("x0", x0, target._labels, -1))
     evaluator = Evaluator(target, options.max_evals, options.threads, pool, options.pool_size)
-    starts = _starts(evaluator, points, earlier=isinstance(x0, Result))
+    if points is not None:
+        points = _checks.points("x0", points, target.dim)
+    earlier = Earlier.of(x0, evaluator) if isinstance(x0, Result) else None
+    starts = earlier.points if earlier else _starts(evaluator, points)
     if evaluator.has_gradient:
         _check_gradient(evaluator, starts, refuse=grad is not None)
-    job = AutoJob(evaluator, options, starts, x0 if isinstance(x0, Result) else None)
+    job = AutoJob(evaluator, options, starts, earlier)
     return Driver(job, target.dim + 4, max(2, job.evals_per_draw)).run()
 
 
@@ -177,7 +181,8 @@ def _checked_dim(dim: int) -> int:
     return dim
 
 
-def _given_points(x0: ArrayLike | Result | None, most_draws: int) -> Array | None:
+def _given_points(x0: ArrayLike | Result | None) -> Array | None:
+    """The starts in the user's coordinates. Of an earlier result, only one, to show its size."""
     if x0 is None:
         return None
     if isinstance(x0, Mapping):
@@ -185,35 +190,24 @@ def _given_points(x0: ArrayLike | Result | None, most_draws: int) -> Array | Non
     if isinstance(x0, Result):
         if not x0.draws.size:
             raise ValueError("x0 is a result with no draws to start from")
-        spaced = x0.draws[:, :: -(-x0.log_prob.size // most_draws)]
-        return np.vstack([*(mode.location for mode in x0.modes), *spaced])
+        return x0.draws[0, :1]
     points = np.atleast_1d(_checks.real_array("x0", x0))
     if points.ndim > 2 or not points.size:
         raise ValueError(f"x0 must have shape (dim,) or (n, dim), got shape {points.shape}")
     return points
 
 
-def _starts(evaluator: Evaluator, points: Array | None, earlier: bool) -> Array | None:
-    """In working coordinates. An earlier run may have had wider bounds, or another prior."""
-    if points is None:
-        if not evaluator.supplies_starts:
-            raise ValueError(NO_START)
-        return None
-    points = _checks.points("x0", points, evaluator.target.dim)
-    if not earlier:
+def _starts(evaluator: Evaluator, points: Array | None) -> Array | None:
+    """The starts in working coordinates, or None if the run is to draw its own."""
+    if points is not None:
         return evaluator.working_points("x0", points)
-    lower, upper = evaluator.target.bounds.T
-    working = evaluator.reachable_points(np.where(lower == upper, lower, points))
-    working = working[np.isfinite(working).all(axis=1)]
-    if evaluator.constraint:
-        working = working[evaluator.constraint.allows(evaluator.user_points(working))]
-    if not len(working):
-        raise ValueError("x0 is a result that lies wholly outside the prior or the bounds")
-    return working
+    if not evaluator.supplies_starts:
+        raise ValueError(NO_START)
+    return None
 
 
 def _check_gradient(evaluator: Evaluator, starts: Array | None, refuse: bool) -> None:
-    """A Target has always been allowed a wrong gradient, so the run goes on without that one."""
+    """Compare the gradient with differences. Unless it is to be refused, a wrong one is ignored."""
     wrong = None
     with suppress(OutOfBudget), evaluator.allowing(evaluator.remaining // 2):
         points = evaluator.find_starts(1, np.random.default_rng(0)) if starts is None else starts

@@ -1,7 +1,8 @@
 """Typed state as the plain values that a file holds, and back again.
 
-Both ways follow the annotations. A field may be a dataclass, a choice of them, a list, tuple or
-dict of such fields, or any of these ``| None``. All else, ``Any`` included, is saved as it is.
+Both ways follow the annotations. A field may be a dataclass, a choice of them, an integer enum, a
+list, tuple or dict of such fields, or any of these ``| None``. All else, ``Any`` included, is saved
+as it is.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import dataclasses
 import functools
 import zlib
 from collections.abc import Callable
+from enum import EnumType
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -35,6 +37,8 @@ def _converted(hint: Any, value: Any, convert: Callable[[Any, Any], Any]) -> Any
         return None
     if dataclasses.is_dataclass(origin or hint):
         return convert(origin or hint, value)
+    if isinstance(hint, EnumType):
+        return int(value) if isinstance(value, hint) else hint(value)
     if origin in (Union, UnionType):
         kinds = [part for part in parts if part is not NoneType]
         if len(kinds) == 1:

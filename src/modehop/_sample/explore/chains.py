@@ -16,9 +16,10 @@ from ..._geometry import displacement
 from ..._peaks.peak_list import PeakList
 from ..mixture.origin import Origin
 from ..mixture.particles import Particles
+from ..status import MANY_DIMENSIONS
 from . import cooling
 from .first_fit import UNMEASURED_DOF, as_fit, with_peaks
-from .known import MANY_DIMENSIONS, Found, Known
+from .known import Found, Known
 from .population import MOST_POPULATION_DIM
 
 LEAST_CHAINS, CHAINS_A_DIMENSION, MOST_CHAINS = 8, 5, 512

@@ -15,8 +15,7 @@ from ..mixture.approximation import Approximation
 from ..mixture.fit import Fit
 from ..mixture.origin import Origin
 from ..mixture.particles import Particles
-
-MANY_DIMENSIONS = 20  # beyond which draws alone teach a fit far less cheaply than gradients do
+from ..status import MANY_DIMENSIONS
 
 
 def learns_from_gradients(evaluator: Evaluator) -> bool:
@@ -30,7 +29,6 @@ class Descent:
     betas: Array = field(default_factory=lambda: np.ones(1))
     move_rates: Array = field(default_factory=lambda: np.full(1, np.nan))
     overlaps: Array = field(default_factory=lambda: np.zeros(0))  # between neighbours
-    log_evidence: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,7 @@ class Known:
     leads: States  # evaluated points that are worth a climb
     outliers: Array  # points that the reference has lately underrated by far
     earlier: States | None = None  # the draws of an earlier result, until they have been used
+    earlier_surveyed: bool = False  # whether that result surveyed this same space
     descent: Descent = field(default_factory=Descent)
     peaks_are_gaussian: bool = False  # so that they foretell the density everywhere
     rugged: bool = False  # whether some coordinate has many maxima

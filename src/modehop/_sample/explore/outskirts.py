@@ -16,7 +16,9 @@ FAR_REACH = 8.0  # times the reach of the prior: about where a normal one runs o
 
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
-    if np.isinf(evaluator.prior_floor) or evaluator.remaining < 2 * FAR_PROBES + peak_cost(evaluator):
+    if np.isinf(evaluator.prior_floor) or evaluator.remaining < 2 * FAR_PROBES + peak_cost(
+        evaluator
+    ):
         return None
     box = known.origin.box
     peaks = PeakList(evaluator, known.peaks)

@@ -193,7 +193,7 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         leads.append(walkers.states.select(np.arange(int(LEADS_SHARE * len(walkers)))))
     fit = refitted(population.fit, population.sample, rng)
     betas, rates, overlaps = np.array(levels[::-1]).T
-    descent = Descent(betas, rates, overlaps[:-1], fit.log_evidence)
+    descent = Descent(betas, rates, overlaps[:-1])
     # A population loses light peaks, so it is given all that are known.
     peaks = PeakList(evaluator, known.peaks).laplace
     peaks = replace(peaks, dof=np.full(len(peaks), UNMEASURED_DOF))

@@ -127,7 +127,9 @@ def _scan_repeatedly(peaks: PeakList, known: Known, rng: np.random.Generator) ->
     """Scan and climb in passes, until those find nothing more."""
     evaluator = peaks.evaluator
     trial = TRIAL_POINTS * evaluator.dim
-    share = max(evaluator.remaining // SCAN_PASSES, min(evaluator.remaining // IDLE_PASSES, 4 * trial))
+    share = max(
+        evaluator.remaining // SCAN_PASSES, min(evaluator.remaining // IDLE_PASSES, 4 * trial)
+    )
     starts = _highest(known.leads, CLIMBS_A_SCAN)
     starts = starts.select(np.flatnonzero(starts.totals > peaks.heights.max()))
     top = -np.inf

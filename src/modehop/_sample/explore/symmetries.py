@@ -42,7 +42,9 @@ def _matching(peak: Array, other: Array, widths: Array, mirrors: Array, period: 
     from scipy.optimize import linear_sum_assignment
 
     dim = len(peak)
-    options = np.stack([peak + 0 * other[:, None], mirrors[:, None] - peak, peak + period[:, None] / 2])
+    options = np.stack(
+        [peak + 0 * other[:, None], mirrors[:, None] - peak, peak + period[:, None] / 2]
+    )
     misses = abs(displacement(options.swapaxes(1, 2), other, period).swapaxes(1, 2)) / widths
     # Where the widths cannot tell, the simpler way wins, and a coordinate stays in its place.
     misses = np.fmin(misses, MISFIT) + 0.2 * np.arange(len(options))[:, None, None]
@@ -51,7 +53,9 @@ def _matching(peak: Array, other: Array, widths: Array, mirrors: Array, period: 
     return sources, np.where(ways == 1, -1.0, 1), np.choose(ways, [0 * peak, mirrors, period / 2])
 
 
-def _usual_maps(evaluator: Evaluator, peak: Array, widths: Array, equals: Array) -> Iterator[Element]:
+def _usual_maps(
+    evaluator: Evaluator, peak: Array, widths: Array, equals: Array
+) -> Iterator[Element]:
     """Maps from a peak to its equals, then mirrors and half turns, and then exchanges."""
     dim = evaluator.dim
     period = evaluator.period
@@ -112,7 +116,9 @@ def _confirmed(
         images = wrapped(maps.images(points[some]), evaluator.lower, evaluator.period)
         kept = np.flatnonzero(_agree(priors[some], evaluator.prior(images), priors[rows[0]]))
         kept = kept[: evaluator.remaining // (2 * len(some))]
-        maps = maps.select(kept[_agree(totals[some], evaluator(images[kept]), known.peaks.heights[top])])
+        maps = maps.select(
+            kept[_agree(totals[some], evaluator(images[kept]), known.peaks.heights[top])]
+        )
     return maps
 
 
@@ -133,10 +139,14 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         return row_norms(gaps @ whitener.T)
 
     equals = peaks.points[highest[highest != top]]
-    listed = islice(_usual_maps(evaluator, peak, row_norms(peaks.factors[top]), equals), MOST_LISTED)
+    listed = islice(
+        _usual_maps(evaluator, peak, row_norms(peaks.factors[top]), equals), MOST_LISTED
+    )
     maps = Group(*map(np.array, zip(*listed, strict=True)))
     useful = _keeps_bounds(evaluator, maps) & (distances(maps, peak) > ELSEWHERE)
-    maps = _confirmed(evaluator, known, top, maps.select(np.flatnonzero(useful)[:MOST_CANDIDATES]), rng)
+    maps = _confirmed(
+        evaluator, known, top, maps.select(np.flatnonzero(useful)[:MOST_CANDIDATES]), rng
+    )
     group = known.group
     for row, image in enumerate(maps.images(peak[None])[:MOST_GENERATORS]):
         if distances(group, image).min() > ELSEWHERE:  # or it would only cost time

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._evaluation.evaluator import Evaluator
-from ..budget import Kind
+from ..status import Kind
 from . import (
     chains,
     climbs,
@@ -23,7 +23,7 @@ from . import (
 )
 from .known import Found, Known
 
-CLIMB, SURVEY, PROBE, MEND = Kind
+CLIMB, SURVEY, PROBE, MEND, _ = Kind
 
 
 class Explorer(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._engine.mixture import log_sum
+from ..._engine.states import States
 from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
 from ..._geometry import normalised
@@ -21,13 +22,13 @@ from ..atlas.atlas import Atlas
 from ..atlas.chart import Chart
 from ..explore.known import Found, Known
 from ..mixture.approximation import UNDERRATED
+from ..status import FitSummary
 from .basin import BASIN_WALKERS, FIRST_WINDOWS, HELD_OUT, LARGE_GAIN, Basin
 from .contract import (
     CROSSING_SHARE,
     FINAL_DEFENSIVE,
     LEAST_PATHS,
     MOST_PATHS,
-    FitSummary,
     Fitter,
     Frozen,
     Pilot,
@@ -49,6 +50,10 @@ PLAIN_RATE = 0.2  # of jumps with no ladder
 DISTINCT = 2.0  # in log density, by which a chart must beat each other at two held-out walkers
 
 
+def _ranked(hints: list[Hint]) -> list[Hint]:
+    return sorted(hints, key=lambda hint: -hint.log_share)
+
+
 @dataclass
 class AtlasFitter(Fitter):
     group: Group
@@ -57,6 +62,12 @@ class AtlasFitter(Fitter):
     hints: list[Hint] = field(default_factory=list)
     ladder: Ladder = field(default_factory=lambda: Ladder(SplitHamiltonian(np.zeros(0))))
     surveyed: bool = False  # by chains, after which a peak's guessed mass is believed
+    arrivals: Array | None = None  # points of the target that wait to join the charts' walkers
+
+    @classmethod
+    def of(cls, found: Found) -> AtlasFitter:
+        assert found.components is not None
+        return cls(found.known.group, hints=_ranked(hints_from(found.components, None)))
 
     @property
     def _masses(self) -> Array:
@@ -64,6 +75,11 @@ class AtlasFitter(Fitter):
         known = [basin.log_mass for basin in self.basins if basin.log_mass is not None]
         logs = [max(known, default=0) if b.log_mass is None else b.log_mass for b in self.basins]
         return normalised(np.array(logs))
+
+    @property
+    def _heaviest(self) -> States:
+        """The walkers of the heaviest chart."""
+        return self.basins[int(self._masses.argmax())].walkers.states
 
     @property
     def summary(self) -> FitSummary:
@@ -74,19 +90,19 @@ class AtlasFitter(Fitter):
         return FitSummary(
             size,
             self.ladder.levels,
+            self.ladder.usual_cost,
+            float(np.median(self._heaviest.totals)) if self.basins else np.inf,
             unweighed=len(self.hints) + sum(basin.is_new for basin in self.basins[1:]),
             hierarchical=has_funnel or bool(direct_rate <= PLAIN_RATE),
-            keeps_modes=True,
+            per_mode=True,
         )
 
     def add(self, found: Found, rng: np.random.Generator) -> None:
         if found.components:
-            hints = self.hints + hints_from(found.components, found.points)
-            self.hints = sorted(hints, key=lambda hint: -hint.log_share)
+            self.hints = _ranked(self.hints + hints_from(found.components, found.points))
             self.surveyed |= found.points is not None
         elif found.points:
-            for basin in self.basins:
-                basin.direct_rate = 0
+            self.arrivals = found.points.states.points[:BASIN_WALKERS]
 
     def use(self, group: Group) -> None:
         self.group = group
@@ -116,6 +132,7 @@ class AtlasFitter(Fitter):
                 budget = 0
         if not self.basins:
             return None
+        self._seat_arrivals(evaluator)
         for _ in range(FIRST_WINDOWS):
             new = np.flatnonzero([basin.windows < FIRST_WINDOWS for basin in self.basins])
             self._window(evaluator, new, 0, 0, rng)
@@ -171,6 +188,22 @@ class AtlasFitter(Fitter):
             if len(rows := np.flatnonzero(np.isfinite(walkers.states.totals))):
                 walkers = walkers.select(np.resize(rows, BASIN_WALKERS))
                 self.basins.append(Basin(chart, walkers, from_peak))
+
+    def _seat_arrivals(self, evaluator: Evaluator) -> None:
+        """Make each point that has arrived a walker of the chart that leads there."""
+        if self.arrivals is None or evaluator.remaining < len(self.arrivals):
+            return
+        atlas = self._atlas()
+        terms = atlas.log_terms(self.arrivals)
+        leaders, elements = np.divmod(np.concatenate(terms).argmax(axis=0), len(self.group))
+        walkers = ReferencePath(evaluator, atlas, True).at(
+            self.group.apply(elements, self.arrivals)
+        )
+        for k, basin in enumerate(self.basins):
+            basin.seat(
+                walkers.select(np.flatnonzero((leaders == k) & np.isfinite(walkers.log_ratios)))
+            )
+        self.arrivals = None
 
     def _window(
         self,
@@ -243,7 +276,9 @@ class AtlasFitter(Fitter):
             basin.retune(levels[k], found.rates[k], urgent, most_levels)
         improving = shares @ [basin.gain for basin in self.basins] > LARGE_GAIN
         # By the harmonic mean, since the chain sticks in whichever chart accepts least.
-        rate, direct_rate = (1 / (shares @ (1 / (x + 0.01))) for x in (found.rates, found.direct_rates))
+        rate, direct_rate = (
+            1 / (shares @ (1 / (x + 0.01))) for x in (found.rates, found.direct_rates)
+        )
         cost = ladder.usual_cost
         growth = max(basin.levels for basin in self.basins) / max(ladder.levels, 1)
         ladder.retune(growth, direct_rate, found.spreads, most_levels)
@@ -264,7 +299,7 @@ class AtlasFitter(Fitter):
         """Forget the hints where some chart puts as much mass as the density has."""
         charts = [*(basin.chart for basin in self.basins), *self.light]
         atlas = Atlas(charts, np.ones(len(charts)), self.group)
-        own = self.basins[int(self._masses.argmax())].walkers.states
+        own = self._heaviest
         usual = np.quantile(own.totals - atlas.log_density(own.points), 0.9) + UNDERRATED
         least = log_evidence - NEGLIGIBLE - own.points.shape[1] / 10 if self.surveyed else -np.inf
         self.hints = [

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..._schemes.transitions import Ladder
 from ..atlas.atlas import Atlas
 from ..explore.known import Found, Known
 from ..mixture.reference import Reference
+from ..status import FitSummary
 
 CROSSING_SHARE = 0.35  # of a batch, for the paths that measure a ladder
 LEAST_PATHS, MOST_PATHS = 24, 256  # the fewest that do, and the most that are worth it
@@ -32,7 +34,6 @@ class Pilot:
     acceptance: float  # of jumps
     unfinished: bool = False  # whether the fit or the ladder has just changed much
     tail_mass: float = 0.0  # the guessed share of the mass in tails that the fit lacked
-    walker_weights: Array = field(default_factory=lambda: np.zeros(0))  # in logs, over the evidence
     outliers: Array | None = None  # points that the reference underrated beyond any fair fit
 
 
@@ -49,17 +50,6 @@ class Frozen:
         return self.walkers.select(resampled(self.weights, n, rng))
 
 
-@dataclass(frozen=True)
-class FitSummary:
-    """A fit's shape, in plain numbers."""
-
-    components: int
-    levels: int  # of its ladder, between the reference and the target
-    unweighed: int = 0  # places that an explorer has seen, and that wait to be weighed
-    hierarchical: bool = False  # whether it shows that the mass may lie where no climb ends
-    keeps_modes: bool = False  # whether each has walkers of its own, so that none can be lost
-
-
 def ladder_efficiency(rate: float, cost: float) -> float:
     """The effective draws for each evaluation, of jumps with this acceptance and cost.
 
@@ -70,6 +60,11 @@ def ladder_efficiency(rate: float, cost: float) -> float:
 
 class Fitter(ABC):
     """The one writer of a reference. Mass leaves it only by being weighed."""
+
+    @classmethod
+    @abstractmethod
+    def of(cls, found: Found) -> Self:
+        """A fitter that begins with the peaks that the first climbs have found."""
 
     @abstractmethod
     def add(self, found: Found, rng: np.random.Generator) -> None:

@@ -14,7 +14,7 @@ from ..._schemes.chain import OUTLYING
 from ..._schemes.transitions import Ladder, acceptance, after_jumps, wanted_growth
 from ..._schemes.weights import Weights
 from ...paths._reference import ReferencePath, Walkers
-from ..explore.known import MANY_DIMENSIONS, Found, Known
+from ..explore.known import Found, Known
 from ..mixture.approximation import Approximation
 from ..mixture.gathering import gathered, renewed
 from ..mixture.origin import Level
@@ -23,12 +23,12 @@ from ..mixture.proposal import Proposal
 from ..mixture.refitting import FAIR_EFFICIENCY, refitted
 from ..mixture.regression import LEAST_REGRESSED_SHARE, taught
 from ..mixture.tails import extended
+from ..status import MANY_DIMENSIONS, FitSummary
 from .contract import (
     CROSSING_SHARE,
     FINAL_DEFENSIVE,
     LEAST_PATHS,
     MOST_PATHS,
-    FitSummary,
     Fitter,
     Frozen,
     Pilot,
@@ -40,6 +40,7 @@ EVALUATIONS_A_WALKER = 16  # in a batch, at least; and as many walkers are the f
 WALKING_SHARE = 0.25  # of a batch
 LADDER_WALKING_SHARE = 0.85  # likewise, where only a ladder gives the draws any weight
 TAILS_SHARE = 0.35  # of a batch, for following the tails of a fit that is in several pieces
+MOST_OUTLIERS = 16
 FIRST_REFITS = 6  # to given draws, each of which can double the components twice
 GIVEN_WALKERS = 20  # of those draws, for each coordinate
 
@@ -48,7 +49,11 @@ GIVEN_WALKERS = 20  # of those draws, for each coordinate
 class MixtureFitter(Fitter):
     fit: Approximation
     betas: Array = field(default_factory=lambda: np.array([0.0, 1.0]))
-    failed_chains: int = 0
+
+    @classmethod
+    def of(cls, found: Found) -> MixtureFitter:
+        assert found.components is not None
+        return cls(Approximation(Proposal.of(found.components.under(found.known.group))))
 
     @property
     def _ladder(self) -> Ladder:
@@ -56,7 +61,9 @@ class MixtureFitter(Fitter):
 
     @property
     def summary(self) -> FitSummary:
-        return FitSummary(self.fit.proposal.size, self._ladder.levels)
+        ladder = self._ladder
+        height = float(np.median(self.fit.walkers.states.totals)) if self.fit.walkers else np.inf
+        return FitSummary(self.fit.proposal.size, ladder.levels, ladder.cost, height)
 
     def add(self, found: Found, rng: np.random.Generator) -> None:
         if found.components:
@@ -77,7 +84,9 @@ class MixtureFitter(Fitter):
         fit = replace(self.fit, efficiency=FAIR_EFFICIENCY / 2)
         for left in range(FIRST_REFITS, 0, -1):
             # Shears are searched for once there are components to judge them by.
-            fit = refitted(replace(fit, since_shears=0 if left > 2 else np.inf), draws.weighted(), rng)
+            fit = refitted(
+                replace(fit, since_shears=0 if left > 2 else np.inf), draws.weighted(), rng
+            )
         count = GIVEN_WALKERS * draws.states.points.shape[1]
         walkers = draws.select(rng.permutation(len(draws))[:count])
         self.fit = replace(fit, walkers=Particles(walkers.states, renumbered(walkers.families)))
@@ -119,23 +128,19 @@ class MixtureFitter(Fitter):
             return None
         fit, walker_weights = batch
         assert fit.walkers is not None and fit.log_evidence is not None
-        pilot = Pilot(fit.log_evidence, fit.error, fit.efficiency, fit.acceptance)
-        rows = np.argsort(-walker_weights)[:16]
+        rows = np.argsort(-walker_weights)[:MOST_OUTLIERS]
         rows = rows[walker_weights[rows] > np.log(OUTLYING / fit.acceptance**2)]
         outliers = fit.walkers.states.points[rows]
+        pilot = Pilot(
+            fit.log_evidence, fit.error, fit.efficiency, fit.acceptance, outliers=outliers
+        )
         if self.fit.log_evidence is not None:  # a first fit, from peaks alone, says little
             self._retune(fit, 1, np.ones(1), most_levels)
         sample = fit.sample(level)
         fit, tail_mass = extended(refitted(fit, sample, rng), level, sample, for_tails, rng)
         count = int(np.clip(budget // EVALUATIONS_A_WALKER, EVALUATIONS_A_WALKER, WALKERS))
         self.fit = replace(fit, walkers=sample.resampled(count, rng))
-        return replace(
-            pilot,
-            unfinished=self._ladder.levels > 0,
-            tail_mass=tail_mass,
-            walker_weights=walker_weights,
-            outliers=outliers,
-        )
+        return replace(pilot, unfinished=self._ladder.levels > 0, tail_mass=tail_mass)
 
     def _with_ladder(
         self, level: Level, budget: int, most_levels: int, rng: np.random.Generator
@@ -159,7 +164,9 @@ class MixtureFitter(Fitter):
         self._retune(fit, wanted_growth(rate), spreads, most_levels)
         self.fit = refitted(fit, fit.sample(level), rng)
         longer = self._ladder.levels > ladder.levels
-        return Pilot(fit.log_evidence, fit.error, ladder_efficiency(rate, ladder.cost), rate, longer)
+        return Pilot(
+            fit.log_evidence, fit.error, ladder_efficiency(rate, ladder.cost), rate, longer
+        )
 
     def _crossed(
         self, fit: Approximation, level: Level, paths: int, rng: np.random.Generator
@@ -190,8 +197,6 @@ class MixtureFitter(Fitter):
         rate = float(np.clip(0.5 * fit.efficiency**0.5, fit.acceptance / 6, fit.acceptance))
         if fit.proposal.plain.mixture.dim > MANY_DIMENSIONS:  # where a poor fit seldom improves
             rate /= 2
-        if self.failed_chains >= 2:
-            rate = 0
         ladder = self._ladder
         ladder.retune(growth, rate, spreads, most_levels)
         self.betas = ladder.betas

@@ -46,7 +46,12 @@ def weighed(
     crossing = ladder.carry(path, fresh, leaving, rng)
     forward, direct, backward, own = (
         log_weights.reshape(len(charts), -1) + np.log(atlas.shares)[:, None]
-        for log_weights in (crossing.forward, crossing.direct, crossing.backward, walkers.log_ratios)
+        for log_weights in (
+            crossing.forward,
+            crossing.direct,
+            crossing.backward,
+            walkers.log_ratios,
+        )
     )
     bridged = [Weights.of(forward[k]).bridged(backward[k, :, None]) for k in charts]
     log_masses, errors = np.transpose(bridged)

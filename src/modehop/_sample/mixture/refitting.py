@@ -118,7 +118,9 @@ def _shared_out(proposal: Proposal, sample: WeightedSample) -> list[_PartSample]
     ]
 
 
-def _marginals(plain: Transport, sample: WeightedSample, rng: np.random.Generator) -> TailedMarginals:
+def _marginals(
+    plain: Transport, sample: WeightedSample, rng: np.random.Generator
+) -> TailedMarginals:
     rows = resampled(sample.weights, min(len(sample.families), MARGINAL_POINTS), rng)
     limits = np.where(plain.period > 0, plain.unfolding.walls, [[-np.inf], [np.inf]])
     return TailedMarginals.of(sample.states.points[rows], sample.effective, limits)

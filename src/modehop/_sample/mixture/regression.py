@@ -154,7 +154,9 @@ class _Surrogate:
         distances = np.array([squares(each.whitening(folded)) for each in self.regressions])
         for k, regression in enumerate(self.regressions):
             own = (distances.argmin(axis=0) == k) & _within_reach(distances[k], self.dim)
-            totals[own] = self._corrected(regression, regression.whitening(folded[own]), totals[own])
+            totals[own] = self._corrected(
+                regression, regression.whitening(folded[own]), totals[own]
+            )
         values = np.full(len(points), -np.inf)
         values[rows] = totals - priors[rows]
         return points, values, priors

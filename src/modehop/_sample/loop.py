@@ -1,0 +1,254 @@
+"""The loop of `sample`: explore, fit, temper and check, in rounds that grow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+
+import numpy as np
+
+from .._engine.states import States
+from .._evaluation.evaluator import Evaluator
+from . import policy
+from .budget import FIRST_BATCHES, FIRST_SHARE, Budget, first_sizes, usual_climbing
+from .drawing import Drawing, Goal
+from .explore import climbs
+from .explore.known import Found, Known, learns_from_gradients
+from .explore.table import EXPLORERS
+from .fitters.atlas import AtlasFitter
+from .fitters.contract import CROSSING_SHARE, LEAST_PATHS
+from .fitters.mixture import MixtureFitter
+from .mixture.particles import Particles
+from .pilots import Pilots
+from .status import Kind, Round, SearchStatus, Status
+
+WEIGHTY = 0.02  # the share of the mass in a mode that must not be missed
+FITS_SHARE = 0.3  # of a survey's size, which its explorers must leave for its fits
+INTERIM_SHARE, INTERIM_COST = 0.15, 1400  # of a round, and at most, for the answer so far
+NAMING_SHARE = 0.03  # of what is left for the draws, kept to tell the modes apart
+CHASED = 4  # of a failed chain's walkers, from which climbs start
+
+
+class Stage(IntEnum):
+    EXPLORE, FIT, TEMPER, CHECK, DONE = range(5)
+
+
+@contextmanager
+def _recording(evaluator: Evaluator, evaluated: list[States]) -> Iterator[None]:
+    """Add every batch to this list, unless it is empty."""
+    evaluator.record = [(each.points, each.values, each.priors) for each in evaluated] or None
+    try:
+        yield
+        if evaluator.record:
+            evaluated[:] = [States.joined(*(States(*parts) for parts in evaluator.record))]
+    finally:
+        evaluator.record = None
+
+
+@dataclass
+class Loop:
+    budget: Budget
+    goal: Goal
+    known: Known
+    fitter: MixtureFitter | AtlasFitter
+    rounds: list[Round]
+    pilots: Pilots
+    evaluated: list[States]  # every point so far, where they are few enough to regress on
+    waiting: list[str]  # the explorers that have yet to run in this round
+    stage: Stage = Stage.EXPLORE
+    surveyed: list[int] = field(default_factory=list)  # the rounds in which a survey could run
+    evidence_before: tuple[float, float] = (0, 0)  # the last of those, with its error
+    drawing: Drawing | None = None  # the latest that has draws: the answer so far
+
+    @classmethod
+    def begun(
+        cls,
+        evaluator: Evaluator,
+        budget: Budget,
+        goal: Goal,
+        starts: States,
+        rng: np.random.Generator,
+    ) -> Loop:
+        """A run after the first climbs of its first round."""
+        spare = budget.spare(evaluator, 0, 0)
+        size = min(
+            first_sizes(evaluator)[0], policy.ROUND_SHARE * spare, FIRST_SHARE * budget.total
+        )
+        evaluated = [starts] if budget.is_small(evaluator) else []
+        allowed = min(EXPLORERS["climbs"].shares[Kind.CLIMB] * size, spare)
+        with evaluator.allowing(allowed), _recording(evaluator, evaluated):
+            found = climbs.begin(evaluator, starts, rng)
+        fitter = (AtlasFitter if learns_from_gradients(evaluator) else MixtureFitter).of(found)
+        loop = cls(budget, goal, found.known, fitter, [], Pilots(0), evaluated, [])
+        loop._begin(Round(Kind.CLIMB, size))
+        loop.waiting.remove("climbs")
+        return loop
+
+    def step(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
+        """Do the next thing."""
+        status = self.status(evaluator)
+        match self.stage:
+            case Stage.EXPLORE:
+                self._explore(evaluator, status, rng)
+                if not self.waiting:
+                    self.stage = Stage.FIT
+            case Stage.FIT:
+                if policy.fit_pays(status):
+                    self._fit(evaluator, status, rng)
+                elif following := policy.next_round(status):
+                    self._draw_interim(evaluator, rng)
+                    self._begin(following)
+                else:
+                    allowed = (1 - NAMING_SHARE) * self.budget.left(evaluator)
+                    drew = self._freeze(evaluator, allowed, self.goal, rng)
+                    self.stage = Stage.TEMPER if drew else Stage.DONE
+            case Stage.TEMPER:
+                if not self._temper(evaluator, rng):
+                    self.stage = Stage.CHECK
+            case Stage.CHECK:
+                if following := policy.next_round(status):
+                    self._learn_from_chain(rng)
+                    self._begin(following)
+                else:
+                    self.stage = Stage.DONE
+
+    def inherit(self, draws: States, surveyed: bool) -> None:
+        """Take in the draws of an earlier result, and whether it surveyed this same space."""
+        self.known = replace(self.known, earlier=draws, earlier_surveyed=surveyed)
+
+    def enlarge(self, evaluator: Evaluator, budget: Budget) -> None:
+        """Go on under a larger budget."""
+        self.budget = budget
+        if not budget.is_small(evaluator):
+            self.evaluated = []
+
+    def reopen(self) -> None:
+        """Go back to the check of a run that had ended."""
+        self.stage = Stage.CHECK
+
+    def _begin(self, following: Round) -> None:
+        self.rounds.append(following)
+        self.waiting = [name for name in EXPLORERS if following.kind in EXPLORERS[name].shares]
+        self.pilots = self.pilots.begun_again(FIRST_BATCHES[following.kind] * following.size)
+        self.stage = Stage.EXPLORE if self.waiting else Stage.FIT
+
+    def _explore(self, evaluator: Evaluator, status: Status, rng: np.random.Generator) -> None:
+        """Run the next explorer, and take in what it has found."""
+        explorer = EXPLORERS[self.waiting[0]]
+        this = self.rounds[-1]
+        reserve = FITS_SHARE * this.size if this.kind == Kind.SURVEY else 0
+        allowed = min(explorer.shares[this.kind] * this.size, status.spare - reserve)
+        with evaluator.allowing(max(allowed, 0)), _recording(evaluator, self.evaluated):
+            found = explorer.explore(evaluator, self.known, rng)
+        del self.waiting[0]
+        if found is None:
+            return
+        if explorer.surveys and len(self.rounds) not in self.surveyed:
+            self.surveyed.append(len(self.rounds))
+            self.evidence_before = self.pilots.evidence
+        if found.known.group is not self.known.group:
+            self.fitter.use(found.known.group)
+        self.known = found.known
+        self.fitter.add(found, rng)
+
+    def _fit(self, evaluator: Evaluator, status: Status, rng: np.random.Generator) -> None:
+        """Spend one batch on the fit."""
+        least = 2 * LEAST_PATHS * status.fit.path_cost / CROSSING_SHARE
+        batch = int(min(max(self.pilots.next_batch, least), status.spare))
+        levels = policy.most_levels(status)
+        with (
+            evaluator.allowing(status.spare),
+            evaluator.uncut(),
+            _recording(evaluator, self.evaluated),
+        ):
+            pilot = self.fitter.improve(evaluator, self.known, batch, levels, rng)
+        self.pilots = self.pilots.after(batch, pilot, self.fitter.summary.unweighed)
+        if pilot and pilot.outliers is not None:
+            self.known = replace(self.known, outliers=pilot.outliers)
+
+    def _freeze(
+        self, evaluator: Evaluator, allowed: float, goal: Goal, rng: np.random.Generator
+    ) -> bool:
+        """Begin a chain from the fit as it stands. Returns whether it could make any draws."""
+        frozen = self.fitter.frozen(rng) if self.pilots.latest else None
+        if frozen is None:
+            return False
+        with evaluator.allowing(allowed), evaluator.uncut():
+            drawing = Drawing.begun(evaluator, frozen, self.pilots.status, goal, rng)
+        self.drawing = drawing or self.drawing
+        return drawing is not None
+
+    def _draw_interim(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
+        """Make a few draws, so that a run that is stopped in the next round has an answer."""
+        allowed = min(INTERIM_SHARE * self.rounds[-1].size, INTERIM_COST)
+        self._freeze(evaluator, allowed, Goal(self.goal.chains), rng)
+
+    def _temper(self, evaluator: Evaluator, rng: np.random.Generator) -> bool:
+        """Make a cycle of the final chain. Returns False once it is ready to be checked."""
+        assert self.drawing is not None
+        if self.drawing.can_be_judged:
+            return False
+        allowed = (1 - NAMING_SHARE) * self.budget.left(evaluator)
+        with evaluator.allowing(allowed), evaluator.uncut():
+            return self.drawing.advance(evaluator, rng)
+
+    def _learn_from_chain(self, rng: np.random.Generator) -> None:
+        """Take in the last chain's walkers, which have been where its reference had not."""
+        if self.drawing is None:
+            return
+        walkers = self.drawing.chain.walkers
+        states = replace(walkers.states, objects=None).select(np.argsort(-walkers.log_ratios))
+        self.known = replace(self.known, outliers=states.points[:CHASED])
+        self.fitter.add(Found(self.known, points=Particles.of(states)), rng)
+
+    def _search_status(self, evaluator: Evaluator) -> SearchStatus:
+        known = self.known
+        peaks = known.peaks
+        return SearchStatus(
+            known.searched,
+            usual_climbing(evaluator),
+            peaks.climbs,
+            hits=int(peaks.hits.sum()),
+            least_hits=int(peaks.hits.min()),
+            peaks=len(peaks.hits),
+            distinct_modes=np.count_nonzero(peaks.shares[peaks.flat == 0] > WEIGHTY)
+            / len(known.group),
+            symmetries=len(known.group),
+            has_flat_peak=bool(peaks.flat.any()),
+            peaks_are_gaussian=known.peaks_are_gaussian,
+            rugged=known.rugged,
+            valley_probes=known.valley_probes,
+            last_strike=known.last_strike,
+            surveys=len(self.surveyed),
+            has_smc_evidence=len(known.descent.betas) > 1,
+            inherits_survey=known.earlier_surveyed and known.earlier is None and not self.surveyed,
+        )
+
+    def status(self, evaluator: Evaluator) -> Status:
+        fit = self.fitter.summary
+        efficiency = self.pilots.efficiency
+        after = self.pilots.evidence
+        before = self.evidence_before if len(self.surveyed) > 1 else after
+        chain = (
+            self.drawing.status(evaluator) if self.drawing and self.stage >= Stage.CHECK else None
+        )
+        return Status(
+            evaluator.dim,
+            evaluator.has_gradient,
+            tuple(self.rounds),
+            first_sizes(evaluator),
+            self.budget.total,
+            evaluator.spent,
+            self.budget.spare(evaluator, efficiency, fit.levels),
+            self.budget.search_left(evaluator),
+            self.budget.final_cost(evaluator, efficiency),
+            self._search_status(evaluator),
+            fit,
+            self.pilots.status,
+            chain,
+            peak_fall=float(self.known.peaks.heights.max()) - fit.typical_height,
+            evidence_change=after[0] - before[0],
+            change_error=float(np.hypot(before[1], after[1])),
+        )

@@ -1,0 +1,213 @@
+"""All that `sample` decides, as pure functions of a `Status`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from . import messages
+from .status import MANY_DIMENSIONS, Kind, Round, SearchStatus, Status
+
+ENOUGH_SEARCH = 3.5  # times a few climbs: a few dozen climbs, and as much again in probes
+LEAST_CLIMBS = 50  # which miss a mode that draws a tenth of them once in 200 runs
+CLIMBS_A_MODE = 20  # which miss one that draws a fifth of its share of them once in fifty runs
+AGREEING_SHARE, AGREEING_CLIMBS, LEAST_HITS = 0.55, 12, 3  # that end at known peaks; and at each
+CONFIRMING = 10  # times the probes that struck a hidden mode: enough for one thrice as well hidden
+TYPICAL_FALL = 1.2  # in log density a coordinate, below a peak; a Gaussian has 0.5, and a cusp 1
+PLAIN_RATE, PLAIN_SIZE = 0.25, 3  # a plain fit's acceptance, and its components for each peak
+RIDGE_RATE = 0.65  # that acceptance with a flat peak, which may be one point of a ring
+FAIR, POOR, HOPELESS = 0.1, 0.03, 0.003  # efficiencies: of one survey enough; of two; of a ladder
+AGREEMENT = 0.05  # in log evidence between two surveys, beyond twice their error
+LEAST_EFFECTIVE = 300  # jumps, with fewer of which one heavy weight can decide the answer
+WORTH_MENDING, TOO_MUCH = 0.015, 0.05  # of the mass, where jumps arrive only by luck
+HEAVY_TAILED = 0.7  # the Pareto shape from which errors mislead (Vehtari et al. 2024)
+SMALLEST = 0.3, 0.08, 0.1, 0.3  # of its first size, that a round of each kind needs to be of use
+ROUND_SHARE = 0.75  # of what is spare, at most, so that a round's fits are paid for too
+CHEAP = 0.04  # of what is spare: dearer climbs than this wait for a survey
+MOST_MENDS, MOST_ROUNDS, MOST_BATCHES = 3, 40, 12  # in a row; in a run; in a round
+NEARLY_EXACT = 0.7  # the efficiency at which a further batch has little to gain
+LONG_TAIL = 0.004  # of the mass, found beyond the fit, at which another batch may find more
+REPAYING = 3  # times a batch, that the final chain must cost; with a ladder, ten times that
+FINAL_PATHS = 800  # that the final chain must be able to pay for, which limits a ladder's length
+
+
+class Doubt(NamedTuple):
+    """A sign of missing mass: the work that would settle it, and the warning if there is none."""
+
+    cure: Kind
+    warning: str
+
+
+def _climbs_agree(search: SearchStatus) -> bool:
+    reaching = search.hits >= max(AGREEING_SHARE * search.climbs, AGREEING_CLIMBS)
+    return reaching and search.least_hits >= LEAST_HITS
+
+
+def _wants_climbs(status: Status) -> bool:
+    """Whether there are several modes of unknown shapes, and few climbs for each."""
+    search = status.search
+    several = search.distinct_modes > 1 and not (
+        search.peaks_are_gaussian or search.inherits_survey
+    )
+    return several and search.climbs < CLIMBS_A_MODE * search.distinct_modes
+
+
+def _is_plain(status: Status) -> bool:
+    """Whether the peaks alone have led to a good fit. Among several, a mixture can lose one."""
+    search, fit = status.search, status.fit
+    rate = status.pilots.acceptance
+    if rate < PLAIN_RATE or fit.hierarchical or fit.components > PLAIN_SIZE * search.peaks + 1:
+        return False
+    keeps_all = fit.per_mode or search.peaks <= search.symmetries
+    return search.peaks_are_gaussian or (
+        keeps_all and (rate > RIDGE_RATE or not search.has_flat_peak)
+    )
+
+
+def _search_doubts(status: Status) -> Iterator[Doubt]:
+    """The doubts that no better fit would settle."""
+    search = status.search
+    in_a_neck = status.peak_fall > TYPICAL_FALL * (status.dim + 8)
+    unsurveyed = not (search.surveys or search.inherits_survey)
+    if unsurveyed and in_a_neck:
+        yield Doubt(Kind.SURVEY, messages.PEAK_IN_A_NECK)
+    if not search.surveys and search.evaluations < ENOUGH_SEARCH * search.usual_cost:
+        yield Doubt(Kind.CLIMB, messages.SHORT_SEARCH)
+    elif _wants_climbs(status) and search.climbs < LEAST_CLIMBS:
+        yield Doubt(Kind.CLIMB, messages.FEW_CLIMBS)
+    if (
+        unsurveyed
+        and not search.peaks_are_gaussian
+        and (search.rugged or not _climbs_agree(search))
+    ):
+        yield Doubt(Kind.SURVEY, messages.CLIMBS_DISAGREE)
+    if search.valley_probes < CONFIRMING * search.last_strike and not in_a_neck:
+        yield Doubt(Kind.PROBE, messages.LUCKY_STRIKE)
+
+
+def _fit_doubts(status: Status) -> Iterator[Doubt]:
+    search, pilots = status.search, status.pilots
+    if status.fit.unweighed:
+        yield Doubt(Kind.MEND, messages.UNWEIGHED)
+    inherited = search.inherits_survey and pilots.acceptance > FAIR  # or the mass has moved
+    if not (search.surveys or inherited or _is_plain(status)):
+        yield Doubt(Kind.SURVEY, messages.MORE_THAN_PEAKS)
+    # With no ladder, a large error is itself one lucky draw of missing mass.
+    error = status.change_error if status.fit.levels else min(status.change_error, AGREEMENT)
+    if abs(status.evidence_change) > AGREEMENT + 2 * error:
+        yield Doubt(Kind.SURVEY, messages.EVIDENCE_CHANGED)
+    if search.surveys == 1 and search.rugged and status.dim > MANY_DIMENSIONS:
+        yield Doubt(Kind.SURVEY, messages.NEEDLES)
+    if search.surveys and not status.fit.levels and pilots.acceptance < PLAIN_RATE:
+        if search.surveys == 1 and pilots.efficiency < POOR:
+            yield Doubt(Kind.SURVEY, messages.HARD_TO_FIT)
+        elif pilots.efficiency < HOPELESS:
+            yield Doubt(Kind.MEND, messages.HARD_TO_FIT)
+
+
+def chain_doubts(status: Status) -> Iterator[Doubt]:
+    if (chain := status.chain) is None:
+        return
+    judged = chain.levels or chain.jumps >= 10 * LEAST_EFFECTIVE  # or a tail is mostly noise
+    least = LEAST_EFFECTIVE / 3 if chain.levels else LEAST_EFFECTIVE
+    if judged and chain.missing_share > TOO_MUCH:
+        yield Doubt(Kind.MEND, messages.MISSING_MASS)
+    elif judged and not chain.levels and chain.tail_index > HEAVY_TAILED:
+        yield Doubt(Kind.MEND, messages.HEAVY_TAIL)
+    elif chain.effective_jumps < min(least, chain.jumps / 3):
+        yield Doubt(Kind.DRAW, messages.FEW_JUMPS)
+
+
+def doubts(status: Status) -> list[Doubt]:
+    """Every reason not to trust the run as it stands, the most pressing first."""
+    return [*_search_doubts(status), *_fit_doubts(status), *chain_doubts(status)]
+
+
+def _climbs_are_cheap(status: Status) -> bool:
+    return _wanted_size(status, Kind.CLIMB) < CHEAP * status.spare
+
+
+def _precautions(status: Status) -> Iterator[Kind]:
+    """Rounds that are worth their cost, though a run is not warned of for lacking them."""
+    if _wants_climbs(status) and _climbs_are_cheap(status):
+        yield Kind.CLIMB
+    if status.search.surveys == 1 and not status.fit.levels and status.pilots.efficiency < FAIR:
+        yield Kind.SURVEY
+    mends = [each.kind for each in status.rounds].count(Kind.MEND)
+    early = mends < MOST_MENDS and status.spent < status.total / 3
+    if early and status.chain and status.chain.missing_share > WORTH_MENDING:
+        yield Kind.MEND
+
+
+def _wanted_size(status: Status, kind: Kind) -> float:
+    """Twice the last round of this kind, so that the next is a fair check on all before it."""
+    last = max((each.size for each in status.rounds if each.kind == kind), default=0)
+    return max(status.first_sizes[kind], 2 * last)
+
+
+def _affordable(status: Status, kinds: Iterable[Kind], spare: float) -> Round | None:
+    """A round of the first of these kinds that is large enough to tell anything new."""
+    for kind in kinds:
+        if all(each.kind == kind == Kind.MEND for each in status.rounds[-MOST_MENDS:]):
+            kind = Kind.SURVEY
+        wanted = _wanted_size(status, kind)
+        least = SMALLEST[kind] * status.first_sizes[kind]
+        if kind == Kind.SURVEY and status.search.surveys:  # half the size of the last
+            least = max(least, max(each.size for each in status.rounds if each.kind == kind) / 2)
+        if ROUND_SHARE * spare >= least and len(status.rounds) < MOST_ROUNDS:
+            return Round(kind, min(wanted, ROUND_SHARE * spare))
+    return None
+
+
+def next_round(status: Status) -> Round | None:
+    """The first cure or precaution that can be paid for, or a further search if one is due."""
+    kinds = [doubt.cure for doubt in doubts(status) if doubt.cure != Kind.DRAW]
+    if not _climbs_are_cheap(status):
+        kinds.sort(key=lambda kind: kind != Kind.SURVEY)
+    if found := _affordable(status, [*kinds, *_precautions(status)], status.spare):
+        return found
+    search = status.search
+    if search.surveys and status.pilots.efficiency < POOR:  # the draws need the budget more
+        return None
+    further = Kind.PROBE if search.surveys or search.peaks_are_gaussian else Kind.SURVEY
+    return _affordable(status, [further], min(status.spare, status.search_left))
+
+
+def chain_has_failed(status: Status) -> bool:
+    """Whether a chain that is being drawn from should give way to another round."""
+    if not status.chain or status.total - status.spent < 2 * status.chain.evaluations:
+        return False
+    cures = [doubt.cure for doubt in chain_doubts(status) if doubt.cure != Kind.DRAW]
+    return _affordable(status, cures, status.spare) is not None
+
+
+def fit_pays(status: Status) -> bool:
+    """Whether another batch for the fit is worth its cost."""
+    fit, pilots = status.fit, status.pilots
+    if status.spare < pilots.next_batch / 3 or pilots.batches >= MOST_BATCHES:
+        return False
+    if not pilots.batches:
+        return True
+    if _affordable(status, [doubt.cure for doubt in _search_doubts(status)], status.spare):
+        return False
+    if fit.unweighed or pilots.unfinished:
+        return True
+    if pilots.batches == 1:
+        return pilots.efficiency < NEARLY_EXACT
+    if pilots.next_batch > status.rounds[-1].size / 3 and next_round(status):
+        return False
+    if fit.levels or fit.per_mode:
+        return status.final_cost > 10 * REPAYING * pilots.next_batch
+    if pilots.tail_mass > LONG_TAIL:
+        return True
+    unsettled = not (pilots.settled or status.search.peaks_are_gaussian)
+    return not pilots.stalled and (unsettled or status.final_cost > REPAYING * pilots.next_batch)
+
+
+def most_levels(status: Status) -> int:
+    """The longest ladder that the fit may have. With no gradient, one waits for the searches."""
+    kind, size = status.rounds[-1].kind, status.rounds[-1].size
+    hopeful = status.search.has_smc_evidence and status.dim <= MANY_DIMENSIONS
+    if kind == Kind.CLIMB or (kind == Kind.SURVEY and hopeful):
+        return int(size / FINAL_PATHS) if status.has_gradient else 0
+    return int(status.total / 2 / FINAL_PATHS)
