@@ -48,7 +48,9 @@ def relabelled(
     evaluator: Evaluator, columns: State, locations: Array, partition: Partition
 ) -> State:
     """Another version's draws. Each goes to the new mode that holds its old mode's location."""
-    kept = {name: columns[name] for name in ("draws", "log_prob", "blobs") if name in columns}
+    kept: State = {
+        name: columns[name] for name in ("draws", "log_prob", "blobs") if name in columns
+    }
     if evaluator.has_prior:
         log_prior = evaluator.mapped.log_density if evaluator.mapped else evaluator.prior
         kept["log_likelihood"] = columns["log_prob"] - log_prior(columns["draws"])

@@ -79,7 +79,7 @@ class Earlier:
         columns = _columns(result.names, names)
         invertible = not evaluator.mapped or evaluator.mapped.has_density
         most = EARLIER_DRAWS if invertible else EARLIER_DRAWS_TO_INVERT
-        draws = np.vstack(result.draws[:, :: -(-result.log_prob.size // most)])
+        draws = np.concatenate(result.draws[:, :: -(-result.log_prob.size // most)])
         modes = np.reshape([mode.location for mode in result.modes], (-1, target.dim))
         points = np.vstack([modes, draws])[:, columns]
         working = _within_prior(evaluator, points)

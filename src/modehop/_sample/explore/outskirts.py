@@ -32,7 +32,7 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     with evaluator.uncut(), peaks.aimed():
         heights = evaluator(points)
         rows = np.argsort(-heights)[: np.isfinite(heights).sum()]
-        apart = beyond_valley(peaks, points[rows], heights[rows], np.full(len(rows), top)) > 0
+        apart = beyond_valley(peaks, points[rows], heights[rows], np.full(len(rows), top))
         best = rows[apart][:2]
         peaks.climb_afresh(points[best], heights[best])
     return with_peaks(known, peaks, began_at, rng)

@@ -33,10 +33,10 @@ def _beyond_valleys(peaks: PeakList, points: Array, heights: Array) -> Indices:
     scores, leaders, _ = surprise(peaks, points, heights)
     rows = np.argsort(-scores)[: int(TESTED_SHARE * len(points))]
     # The peak that most climbs reach has the heaviest tails, and so may lead anywhere.
-    others = np.argsort(-peaks.hits)[:OTHER_PEAKS] if len(peaks) > 1 else []
+    others = np.argsort(-peaks.hits)[: OTHER_PEAKS if len(peaks) > 1 else 0]
     for towards in (leaders, *(np.full(len(points), other) for other in others)):
         rows = rows[: peaks.evaluator.remaining]
-        rows = rows[beyond_valley(peaks, points[rows], heights[rows], towards[rows]) > 0]
+        rows = rows[beyond_valley(peaks, points[rows], heights[rows], towards[rows])]
     return rows
 
 

@@ -276,8 +276,8 @@ class AtlasFitter(Fitter):
             basin.retune(levels[k], found.rates[k], urgent, most_levels)
         improving = shares @ [basin.gain for basin in self.basins] > LARGE_GAIN
         # By the harmonic mean, since the chain sticks in whichever chart accepts least.
-        rate, direct_rate = (
-            1 / (shares @ (1 / (x + 0.01))) for x in (found.rates, found.direct_rates)
+        rate, direct_rate = 1 / (
+            (1 / (np.array([found.rates, found.direct_rates]) + 0.01)) @ shares
         )
         cost = ladder.usual_cost
         growth = max(basin.levels for basin in self.basins) / max(ladder.levels, 1)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..._checks import Array
+from ..._checks import Array, Mask
 from ..._engine.states import States
 from ..._evaluation.space import Space
 from ..._geometry import displacement, squares, wrapped
@@ -38,7 +38,7 @@ def _squared_gaps(first: Array, second: Array) -> Array:
     return np.maximum(squares(first)[:, None] + squares(second) - 2 * first @ second.T, 0)
 
 
-def _within_reach(distances: Array, dim: int) -> Array:
+def _within_reach(distances: Array, dim: int) -> Mask:
     """Whether a regression covers points at these squared standard distances."""
     return distances < 4 * (USEFUL_FALL + dim)
 
