@@ -5,5 +5,61 @@ Each is a function that gives a context manager, within which the part is absent
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
+from unittest import mock
 
-PARTS: dict[str, Callable[[], AbstractContextManager]] = {}
+import numpy as np
+
+from modehop._sample import policy
+from modehop._sample.atlas import atlas, bends, fitting, funnel_fit
+from modehop._sample.atlas import marginals as splines
+from modehop._sample.explore import first_fit, population
+from modehop._sample.explore.table import EXPLORERS
+from modehop._sample.fitters import mixture
+from modehop._sample.mixture import components, fit, marginals, ordering, refitting, shear, unfolding
+from modehop._sample.mixture.transport import Transport
+
+Switch = Callable[[], AbstractContextManager]
+
+
+def explorer(name: str) -> Switch:
+    return partial(mock.patch.dict, EXPLORERS, {name: EXPLORERS[name]._replace(shares={})})
+
+
+def replaced(owner: object, name: str, value: object) -> Switch:
+    return partial(mock.patch.object, owner, name, value)
+
+
+def first(argument: object, *_: object) -> object:
+    return argument
+
+
+def nothing(*_: object) -> None:
+    return None
+
+
+PARTS: dict[str, Switch] = {
+    **{name: explorer(name) for name in EXPLORERS if name != "climbs"},
+    "precautions": replaced(policy, "_precautions", lambda _: ()),
+    "radial": replaced(first_fit, "_radial_fit", nothing),
+    "joint_prior": replaced(population, "PRIOR_ROUNDS", 0),
+    "regression": replaced(mixture, "taught", first),
+    "tails": replaced(mixture, "TAILS_SHARE", 0),
+    "merging": replaced(fit, "coarsened", lambda old, _: (old, np.arange(len(old)))),
+    "unfolding": replaced(unfolding, "refitted", first),
+    "shears": replaced(Transport, "sheared", first),
+    "funnel_shears": replaced(ordering.ShearSearch, "with_funnels", lambda _, chain: chain),
+    "bearings": replaced(shear, "_with_bearing", first),
+    "plainer": replaced(shear, "plainer", first),
+    "fitted_tails": replaced(components, "with_fitted_tails", first),
+    "cuts": replaced(components, "_cuts", lambda z, x, w, _: (x > w @ x).T.astype(float)),
+    "marginals": replaced(refitting, "_marginals", nothing),
+    "fineness": replaced(marginals, "_fineness", lambda *_: 1),
+    "splines": replaced(splines, "fitted", nothing),
+    "bends": replaced(bends, "fitted", nothing),
+    "drivers": replaced(funnel_fit, "MOST_DRIVERS", 0),
+    "weak_drivers": replaced(funnel_fit, "with_weak_drivers", lambda y, z, s, drivers: drivers),
+    "basis": replaced(funnel_fit, "basis_for", nothing),
+    "overlaps": replaced(atlas.Atlas, "overlaps", np.zeros(1, bool)),
+    "chart_tails": replaced(fitting, "_with_tails", first),
+}

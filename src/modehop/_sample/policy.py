@@ -71,16 +71,13 @@ def _search_doubts(status: Status) -> Iterator[Doubt]:
     unsurveyed = not (search.surveys or search.inherits_survey)
     if unsurveyed and in_a_neck:
         yield Doubt(Kind.SURVEY, messages.PEAK_IN_A_NECK)
+    agreed = search.peaks_are_gaussian or (_climbs_agree(search) and not search.rugged)
     if not search.surveys and search.evaluations < ENOUGH_SEARCH * search.usual_cost:
         yield Doubt(Kind.CLIMB, messages.SHORT_SEARCH)
+    elif unsurveyed and not agreed:
+        yield Doubt(Kind.SURVEY, messages.CLIMBS_DISAGREE)
     elif _wants_climbs(status) and search.climbs < LEAST_CLIMBS:
         yield Doubt(Kind.CLIMB, messages.FEW_CLIMBS)
-    if (
-        unsurveyed
-        and not search.peaks_are_gaussian
-        and (search.rugged or not _climbs_agree(search))
-    ):
-        yield Doubt(Kind.SURVEY, messages.CLIMBS_DISAGREE)
     if search.valley_probes < CONFIRMING * search.last_strike and not in_a_neck:
         yield Doubt(Kind.PROBE, messages.LUCKY_STRIKE)
 

@@ -91,7 +91,7 @@ def _at_the_prior(
     weights = normalised(np.append(log_weights[:-1], np.median(log_weights)))
     count = len(weights)
     sample = WeightedSample(states, np.log(np.minimum(weights, 4 / count)), np.arange(count))
-    if 1 / (weights @ weights) < 0.8 * count or count < n:  # it is no product of its marginals
+    if PRIOR_ROUNDS and (1 / (weights @ weights) < 0.8 * count or count < n):
         batch = min(4 * n, MOST_WALKERS)
         fit = replace(fit, walkers=sample.resampled(batch // STEPS_A_LEVEL, rng))
         for done in range(PRIOR_ROUNDS):
