@@ -1,21 +1,20 @@
 """Each explorer finds what the others miss."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from models import assert_mean, gaussian, quietly, two_modes
+from models import assert_mean, gaussian, quietly
 from scipy import stats
 
 import modehop
 from modehop._engine.states import States
 from modehop._evaluation.evaluator import Evaluator
-from modehop._sample import checks
 from modehop._sample.explore import chains, climbs, outliers, population, scans, symmetries, valleys
-from modehop._sample.explore.store import Store
-from modehop._sample.explore.table import EXPLORERS, Kind
-from modehop._sample.fitting import Fitting
+from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.mixture import origin
+from modehop._storage import records
 
 LOG_2PI = np.log(2 * np.pi)
 ALIASES = np.array([-2.9, -2.35, -1.7, -1.15, -0.6, 0.45, 0.9, 1.55, 2.2, 2.75])
@@ -23,7 +22,7 @@ ALIASES = np.array([-2.9, -2.35, -1.7, -1.15, -0.6, 0.45, 0.9, 1.55, 2.2, 2.75])
 
 def without(monkeypatch, *names):
     for name in names:
-        monkeypatch.setitem(EXPLORERS, name, EXPLORERS[name]._replace(shares=(0, 0, 0, 0)))
+        monkeypatch.setitem(EXPLORERS, name, EXPLORERS[name]._replace(shares={}))
 
 
 @pytest.fixture
@@ -33,14 +32,32 @@ def only_the_start(monkeypatch):
 
 
 def explored(explorer, budget, log_prob, x0, rng, **model):
-    """The evaluator, the store and the finding, after the first climbs and then this explorer."""
+    """What this explorer hands over, after the first climbs."""
     evaluator = Evaluator(modehop.Target(log_prob, np.shape(x0)[-1], vectorized=True, **model))
-    store = Store.around(States(*evaluator.parts(np.atleast_2d(x0).astype(float))))
+    starts = States(*evaluator.parts(np.atleast_2d(x0).astype(float)))
     with np.errstate(all="ignore"):
         with evaluator.allowing(5000):
-            climbs.explore(evaluator, store, rng)
+            known = climbs.begin(evaluator, starts, rng).known
         with evaluator.allowing(budget):
-            return evaluator, store, explorer(evaluator, store, rng)
+            return explorer(evaluator, known, rng)
+
+
+@pytest.mark.parametrize("name", ["population", "chains"])
+def test_a_survey_says_that_it_could_not_run(rng, name):
+    model = {"grad": np.negative, "bounds": [(-9, 9)] * 2}
+    assert explored(EXPLORERS[name].explore, 500, gaussian, [1, 1], rng, **model) is None
+
+
+@pytest.mark.parametrize("name", EXPLORERS)
+def test_an_explorer_keeps_to_its_budget_and_changes_nothing_that_is_known(rng, name):
+    def explore(evaluator, known, rng):
+        known = replace(known, outliers=np.array([[0.5, 1, 0]]))
+        before = pickle.dumps(records.to_plain(known))
+        EXPLORERS[name].explore(evaluator, known, rng)
+        assert evaluator.remaining >= 0
+        assert pickle.dumps(records.to_plain(known)) == before
+
+    explored(explore, 8000, aliased, [ALIASES[-1], 0, 0], rng, bounds=[(-4, 4)] * 3)
 
 
 def test_a_mode_under_a_heavy_tail_is_found_beyond_its_valley(only_the_start, rng):
@@ -49,51 +66,34 @@ def test_a_mode_under_a_heavy_tail_is_found_beyond_its_valley(only_the_start, rn
     def log_prob(x):
         return np.logaddexp(-3.5 * np.log1p((x**2).sum(axis=1) / 4), gaussian(x - hidden))
 
-    _, store, _ = explored(
-        valleys.explore, 12_000, log_prob, np.zeros(3), rng, bounds=[(-100, 100)] * 3
-    )
-    np.testing.assert_allclose(store.peaks.points, [np.zeros(3), hidden], atol=0.1)
-
-
-def test_a_lucky_strike_is_doubted_until_many_more_probes_find_nothing(rng):
-    evaluator, store, _ = explored(valleys.explore, 0, gaussian, [1, 1], rng)
-
-    def doubts(probes):
-        struck = replace(store, last_strike=1000, valley_probes=probes)
-        return list(checks.of_search(evaluator, struck, 1, np.inf))
-
-    assert "struck only by luck" in doubts(2000)[0].warning
-    assert not doubts(1000 * checks.CONFIRMING)
-
-
-def test_each_mode_earns_more_climbs_or_a_warning(rng):
-    evaluator, store, _ = explored(valleys.explore, 0, two_modes, [[-4, 0], [4, 0]], rng)
-    store = replace(store, predictable=False, peaks=replace(store.peaks, climbs=17))
-    for most_climbing, cure in (np.inf, Kind.CLIMB), (0, None):
-        (doubt,) = checks.of_search(evaluator, store, 1, most_climbing)
-        assert doubt.cure == cure and "only 17 climbs" in doubt.warning
+    found = explored(valleys.explore, 12_000, log_prob, np.zeros(3), rng, bounds=[(-100, 100)] * 3)
+    np.testing.assert_allclose(found.known.peaks.points, [np.zeros(3), hidden], atol=0.1)
 
 
 def test_a_mode_that_no_climb_finds_is_found_by_the_population(only_the_start, rng):
     def log_prob(x):
         return np.logaddexp(gaussian(x - 12), gaussian(x + 3))
 
-    _, store, found = explored(population.explore, 50_000, log_prob, [12], rng, bounds=[-20, 20])
-    assert len(store.peaks.points) == 1
-    assert found.log_evidence == pytest.approx(np.log(2) + LOG_2PI / 2, abs=0.1)
+    found = explored(population.explore, 50_000, log_prob, [12], rng, bounds=[-20, 20])
+    assert len(found.known.peaks.points) == 1
+    assert found.population.log_evidence == pytest.approx(np.log(2) + LOG_2PI / 2, abs=0.1)
 
 
 def test_a_population_cut_short_still_gives_the_targets_evidence(rng, monkeypatch):
-    gather = population.gather
-    monkeypatch.setattr(
-        population, "gather", lambda learner, *args: learner.beta < 1 and gather(learner, *args)
-    )
+    gathered = population.gathered
+
+    def only_while_hot(fit, level, *args):
+        return gathered(fit, level, *args) if level.beta < 1 else None
+
+    monkeypatch.setattr(population, "gathered", only_while_hot)
 
     def log_prob(x):
         return gaussian((np.hypot(*x.T)[:, None] - 3) / 0.1) - 1000
 
-    *_, found = explored(population.explore, 66_000, log_prob, [3, 0], rng, bounds=[(-5, 5)] * 2)
-    assert found.log_evidence == pytest.approx(np.log(0.6 * np.pi) + LOG_2PI / 2 - 1000, abs=0.5)
+    found = explored(population.explore, 66_000, log_prob, [3, 0], rng, bounds=[(-5, 5)] * 2)
+    assert found.population.log_evidence == pytest.approx(
+        np.log(0.6 * np.pi) + LOG_2PI / 2 - 1000, abs=0.5
+    )
 
 
 def test_chains_reach_the_mass_of_a_funnel_whose_peak_is_in_its_neck(only_the_start, rng):
@@ -103,9 +103,9 @@ def test_chains_reach_the_mass_of_a_funnel_whose_peak_is_in_its_neck(only_the_st
         value = -0.5 * (v**2 + 11 * v + spread)
         return value[:, 0], np.hstack([-v - 5.5 + 0.5 * spread, -rest * np.exp(-v)])
 
-    _, store, found = explored(chains.explore, 80_000, model, np.ones(12), rng, grad=True)
-    assert store.peaks.points[:, 0].max() < -4
-    assert abs(np.median(found.walkers.points[:, 0])) < 1.5
+    found = explored(chains.explore, 80_000, model, np.ones(12), rng, grad=True)
+    assert found.known.peaks.points[:, 0].max() < -4
+    assert abs(np.median(found.points.states.points[:, 0])) < 1.5
 
 
 def test_mass_far_out_in_the_prior_is_found_and_kept(seed):
@@ -148,8 +148,8 @@ def aliased(x):
 
 def test_scans_pass_over_known_needles_and_go_on_while_they_find_more(only_the_start, rng):
     bounds = [(-4, 4), (-6, 6), (-6, 6)]
-    _, store, _ = explored(scans.explore, 63_000, aliased, [ALIASES[-1], 0, 0], rng, bounds=bounds)
-    assert abs(store.peaks.points[:, :1] - ALIASES).min(axis=0).max() < 1e-3
+    found = explored(scans.explore, 63_000, aliased, [ALIASES[-1], 0, 0], rng, bounds=bounds)
+    assert abs(found.known.peaks.points[:, :1] - ALIASES).min(axis=0).max() < 1e-3
 
 
 def test_an_outlying_weight_is_climbed_from_to_its_own_peak(only_the_start, rng):
@@ -158,11 +158,10 @@ def test_an_outlying_weight_is_climbed_from_to_its_own_peak(only_the_start, rng)
     def log_prob(x):
         return np.logaddexp(gaussian(x), gaussian((x - needle) / 1e-4) + np.log(0.2 / 1e-8))
 
-    def explore(evaluator, store, rng):
-        store.outliers = needle[None] + 2e-4
-        return outliers.explore(evaluator, store, rng)
+    def explore(evaluator, known, rng):
+        return outliers.explore(evaluator, replace(known, outliers=needle[None] + 2e-4), rng)
 
-    mixture = explored(explore, 2000, log_prob, [-1, 1], rng)[2].fit.mixture
+    mixture = explored(explore, 2000, log_prob, [-1, 1], rng).components.mixture
     np.testing.assert_allclose(mixture.centres, [needle], atol=1e-5)
     assert mixture.log_weights[0] == pytest.approx(LOG_2PI + np.log(0.2), abs=0.1)
 
@@ -185,35 +184,12 @@ def test_chains_with_no_gradient_find_a_mode_in_many_dimensions(only_the_start, 
         return gaussian(x[:, 1:]) + np.logaddexp(gaussian(x[:, :1] - 12), gaussian(x[:, :1] + 12))
 
     model = {"bounds": [(-20, 20)] * 45}
-    *_, found = explored(chains.explore, 10**5, log_prob, np.eye(45)[0] * 12, rng, **model)
-    assert (abs(found.fit.mixture.centres[:, 0] + 12) < 2).any()
-
-
-def test_a_symmetry_that_is_found_after_a_population_copies_its_fit(only_the_start, rng):
-    def log_prob(x):
-        return gaussian((abs(x[:, :1]) - 5) / 0.01) + gaussian(x[:, 1:])
-
-    def explore(evaluator, store, rng):
-        store.take_in(evaluator, climbs.known_peaks(evaluator, store), rng)
-        store.descent.log_evidence = 0.0
-        return symmetries.explore(evaluator, store, rng)
-
-    fit = explored(explore, 2000, log_prob, [5, 0], rng)[1].learner.fit
-    assert np.mean(fit.draw(4000, rng)[:, 0] < 0) == pytest.approx(0.5, abs=0.04)
+    found = explored(chains.explore, 10**5, log_prob, np.eye(45)[0] * 12, rng, **model)
+    assert (abs(found.components.mixture.centres[:, 0] + 12) < 2).any()
 
 
 def test_discrete_values_that_agree_by_chance_are_no_symmetry(rng):
     fields = rng.normal(size=30)
     model = {"prior": [stats.bernoulli(0.5)] * 30}
-    _, store, _ = explored(
-        symmetries.explore, 20_000, lambda x: x @ fields, np.ones(30), rng, **model
-    )
-    assert len(store.group) == 1
-
-
-def test_one_search_is_not_believed_among_needles_in_many_dimensions(rng):
-    evaluator, store, _ = explored(valleys.explore, 0, gaussian, np.ones(21), rng)
-    store.take_in(evaluator, climbs.known_peaks(evaluator, store), rng)
-    for rugged in (False, True):
-        doubts = checks.of_fit(evaluator, replace(store, rugged=rugged), Fitting(0), [(0, 0.01)])
-        assert any("narrow peaks" in doubt.warning for doubt in doubts) == rugged
+    found = explored(symmetries.explore, 20_000, lambda x: x @ fields, np.ones(30), rng, **model)
+    assert len(found.known.group) == 1

@@ -10,7 +10,6 @@ from scipy import special, stats
 import modehop
 from benchmarks.cases.skew_modes import SkewModes
 from modehop._geometry import squares
-from modehop._sample.explore import cooling
 
 DIM = 30
 BATCHED = {"grad": True, "vectorized": True}
@@ -79,10 +78,13 @@ def test_a_prior_and_no_start(seed):
 
 def test_a_wall_that_the_bounds_do_not_show(seed):
     def model(x):
-        return np.where(x[:, 0] > x[:, 1] - 0.5, -0.5 * squares(x), -np.inf), -x
+        return np.where(x[:, 0] > 0, -0.5 * squares(x), -np.inf), -x
 
-    result = modehop.sample(model, np.zeros(DIM), rng=seed, **BATCHED)
-    assert_evidence(result, 0.5 * DIM * np.log(2 * np.pi) + stats.norm.logcdf(0.5 / np.sqrt(2)))
+    result = quietly(
+        modehop.sample, model, np.full(DIM, 0.5), max_evals=100_000, rng=seed, **BATCHED
+    )
+    assert_evidence(result, 0.5 * DIM * np.log(2 * np.pi) - np.log(2))
+    assert_mean(result.draws[..., 0] < 0.2, 2 * stats.norm.cdf(0.2) - 1)
 
 
 def funnel(x):
@@ -93,9 +95,11 @@ def funnel(x):
 
 
 @pytest.mark.filterwarnings("ignore:the density was NaN")
-def test_a_funnel_is_warned_of_on_a_small_budget(seed):
-    with pytest.warns(modehop.ConvergenceWarning):
-        modehop.sample(funnel, np.ones(DIM), max_evals=10_000, rng=seed, **BATCHED)
+def test_a_funnel_is_warned_of_on_a_budget_that_is_enough_for_a_gaussian(seed):
+    settings = {"max_evals": 40_000, "rng": seed, **BATCHED}
+    modehop.sample(lambda x: (-0.5 * squares(x), -x), np.ones(DIM), **settings)
+    with pytest.warns(modehop.ConvergenceWarning, match="no search from the prior"):
+        modehop.sample(funnel, np.ones(DIM), **settings)
 
 
 def test_a_ladder_too_short_for_its_target_is_warned_of(seed):
@@ -209,6 +213,6 @@ def test_a_hierarchical_model_is_surveyed_however_well_it_is_fitted(seed):
 
     settings = {"grad": True, "vectorized": True, "rng": seed}
     result = modehop.sample(model, np.ones(22), **settings)
-    assert result.n_evals > 110 * cooling.MOVES * cooling.STEPS
+    assert result.stats["surveys"] == 1
     truth = 11 * np.log(2 * np.pi) + np.log(0.4)
     assert abs(result.log_evidence - truth) < 5 * result.log_evidence_error + 0.01

@@ -1,4 +1,4 @@
-"""Slow models: small budgets, and reruns from an earlier result."""
+"""Slow models, which have small budgets."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 from models import assert_mean, gaussian, quietly
 
 import modehop
-from modehop._sample import fitting
+from modehop._sample.fitters import mixture
 
 BOUNDS = [(-np.inf, np.inf)] * 3 + [(0, np.inf)]
 
@@ -16,8 +16,8 @@ def regression(x, n=30):
     return -n * np.log(x[:, 3]) - 0.5 * n * (1 + (x[:, :3] ** 2).sum(axis=1)) / x[:, 3] ** 2
 
 
-def bent(x, shift=0.0):
-    left = gaussian(x[:, :1] + 8 - shift) + gaussian(3 * x[:, 1:] - (x[:, :1] + 8) ** 2)
+def bent(x):
+    left = gaussian(x[:, :1] + 8) + gaussian(3 * x[:, 1:] - (x[:, :1] + 8) ** 2)
     return np.logaddexp(left, gaussian(x[:, :1] - 8) + gaussian(3 * x[:, 1:]))
 
 
@@ -31,7 +31,7 @@ def test_a_regression_on_every_evaluation_gives_a_better_reference(seed, monkeyp
 
     taught, run = acceptance()
     assert_mean(run.draws[..., :3], 0)
-    monkeypatch.setattr(fitting, "teach", lambda *_: None)
+    monkeypatch.setattr(mixture, "taught", lambda fit, *_: fit)
     assert taught > max(acceptance()[0], 0.7)
 
 
@@ -43,17 +43,3 @@ def test_a_search_that_was_cut_short_says_so_and_its_advice_is_enough(seed):
     assert_mean(
         modehop.sample(bent, [-8, 0, 0], max_evals=budget, **settings).draws[..., 0] > 0, 0.5
     )
-
-
-def test_an_earlier_result_saves_work(seed):
-    settings = {"bounds": [(-40, 40)] * 3, "vectorized": True, "rng": seed}
-    first = modehop.sample(bent, [-8, 0, 0], **settings)
-    again = modehop.sample(lambda x: bent(x, 0.2), first, **settings)
-    assert again.n_evals < 0.6 * first.n_evals
-    assert_mean(again.draws[..., 0] > 0, 0.5)
-
-
-def test_an_earlier_result_is_not_trusted_once_the_mass_has_moved(seed):
-    settings = {"bounds": [(-40, 40)] * 3, "vectorized": True, "rng": seed}
-    first = modehop.sample(lambda x: gaussian(x - 20), [20, 20, 20], **settings)
-    assert_mean(modehop.sample(bent, first, **settings).draws[..., 0] > 0, 0.5)

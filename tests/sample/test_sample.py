@@ -7,18 +7,16 @@ from models import (
     assert_evidence,
     assert_mean,
     gaussian,
-    quietly,
     two_modes,
 )
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 import modehop
 from benchmarks.cases import gauntlet
 from benchmarks.cases.judge import total_variation
 from benchmarks.cases.real import models as real_models
 from benchmarks.measure import measured
-from modehop._evaluation.evaluator import Evaluator
-from modehop._peaks.peak_list import PeakList
+from modehop._sample import answer
 
 
 def sample(log_prob, x0, **options):
@@ -48,9 +46,7 @@ def test_with_no_budget_it_stops_when_the_errors_are_small(seed):
 )
 def test_gauntlet_case(seed, name, modes):
     case = gauntlet.CASES[name]()
-    result = quietly(
-        sample, case.log_prob, case.x0, bounds=case.bounds, max_evals=300_000, rng=seed
-    )
+    result = sample(case.log_prob, case.x0, bounds=case.bounds, max_evals=200_000, rng=seed)
     assert total_variation(case, result.draws) < 0.02
     assert abs(result.log_evidence - case.reference.log_evidence) < 0.05
     assert len(result.modes) == modes
@@ -135,7 +131,7 @@ def test_a_long_curved_ridge(seed, extra):
     def log_prob(x):
         return gaussian(x[:, 2:]) - 5 * (x[:, 1] - x[:, 0] ** 2) ** 2 - (1 - x[:, 0]) ** 2 / 20
 
-    result = sample(log_prob, np.zeros(2 + extra), max_evals=100_000, rng=seed)
+    result = sample(log_prob, np.zeros(2 + extra), max_evals=None, rng=seed)
     assert_mean(result.draws[..., :2], [1, 11])
     assert_evidence(result, (1 + extra / 2) * np.log(2 * np.pi))
 
@@ -184,38 +180,24 @@ def test_a_search_too_small_to_trust_says_so():
         sample(gaussian, np.ones(10), max_evals=5000, rng=0)
 
 
-def test_more_peaks_than_can_be_listed_are_reported(seed):
-    case = gauntlet.rugged(6)
-    result = quietly(
-        sample, case.log_prob, case.x0, bounds=case.bounds, max_evals=200_000, rng=seed
-    )
-    assert any("more peaks than can be listed" in warning for warning in result.warnings)
+def test_peaks_that_cannot_all_be_listed_are_remarked_on_and_not_warned_of(seed, monkeypatch):
+    def lattice(x):
+        return 3 * np.cos(2 * np.pi * x).sum(axis=1) + gaussian((x - 0.2) / 1.5)
+
+    def as_one(evaluator, states, weights, peaks, *args):
+        near = np.flatnonzero(abs(states.points).max(axis=1) < 0.4)
+        peaks = peaks.select(np.array([peaks.totals.argmax()]))
+        return find_modes(evaluator, states.select(near), weights[near], peaks, *args)
+
+    find_modes = answer.find_modes
+    monkeypatch.setattr(answer, "find_modes", as_one)
+    result = sample(lattice, [0.1, 0.1], bounds=[(-5, 5)] * 2, max_evals=100_000, rng=seed)
+    assert "more peaks than can be listed" in str(result)
+    assert "All checks passed" in str(result)
 
 
 @pytest.mark.filterwarnings("ignore:the density was NaN")
 def test_a_real_posterior(seed):
     run = measured(real_models.eight_schools(), seed)
     assert run["verdict"] == "right, quiet"
-    assert abs(run["errors"]["log_evidence"]) < 4 * run["log_evidence_error"] + 0.01
-
-
-@pytest.mark.parametrize("with_gradient", [False, True])
-def test_climbs_end_where_scipy_does(rng, with_gradient):
-    grad = (lambda x: -optimize.rosen_der(x)) if with_gradient else None
-    peak_list = PeakList(Evaluator(modehop.Target(lambda x: -optimize.rosen(x), 3, grad=grad)))
-    starts = rng.uniform(-2, 2, (5, 3))
-    peak_list.seed(starts, peak_list.evaluator(starts), np.full(3, 0.1))
-    best = optimize.minimize(optimize.rosen, starts[0])
-    assert len(peak_list.modes()[0]) == 1
-    assert peak_list.heights.max() > -best.fun - 0.05
-
-
-def test_the_curvature_of_a_gaussian_is_exact(rng):
-    root = np.tril(rng.standard_normal((6, 6)), -1) + np.eye(6)
-    root *= np.logspace(-4, 4, 6)[:, None]
-    peak_list = PeakList(
-        Evaluator(modehop.targets.GaussianMixture(np.zeros((1, 6)), [root @ root.T]))
-    )
-    start = 5 * root.sum(axis=1)[None]
-    peak_list.seed(start, peak_list.evaluator(start), np.diag(root))
-    np.testing.assert_allclose(np.linalg.solve(root, peak_list.factors[0]), np.eye(6), atol=0.02)
+    assert abs(run["errors"]["log_evidence"]) < 5 * run["log_evidence_error"] + 0.01

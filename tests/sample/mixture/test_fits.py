@@ -7,11 +7,12 @@ from scipy import stats
 from modehop._engine.mixture import Mixture
 from modehop._engine.symmetry import Group
 from modehop._sample.mixture import components
+from modehop._sample.mixture.approximation import Approximation
 from modehop._sample.mixture.cells import Sample
 from modehop._sample.mixture.fit import Fit
-from modehop._sample.mixture.learner import Learner
 from modehop._sample.mixture.marginals import TailedMarginals
 from modehop._sample.mixture.merging import coarsened
+from modehop._sample.mixture.proposal import Proposal
 from modehop._sample.mixture.transport import Transport
 from modehop._sample.mixture.unfolding import Unfolding
 from modehop._schemes.weights import Weights
@@ -74,15 +75,13 @@ def test_the_marginals_density_is_that_of_their_draws(rng):
 
 
 def test_a_peak_on_a_wall_is_news_to_a_fit_that_unfolds_that_wall(rng):
-    def learner(centre, knee):
+    def fitted(centre, knee):
         unfolding = Unfolding(np.array([[0.0], [10.0]]), np.array([[knee], [0.0]]))
         mixture = gaussians([[centre]], 0.1)
-        return Learner.of(Fit(Transport(unfolding, np.zeros(1)), mixture, Group.trivial(1)))
+        return Proposal.of(Fit(Transport(unfolding, np.zeros(1)), mixture, Group.trivial(1)))
 
-    known = learner(5.0, knee=1.0)
-    known.log_evidence = 0.0
-    known.adopt(learner(0.0, knee=0.0), rng)
-    assert len(known.fit.mixture) == 2
+    known = Approximation(fitted(5.0, knee=1.0), log_evidence=0.0)
+    assert known.including(Approximation(fitted(0.0, knee=0.0)), rng).proposal.size == 2
 
 
 @pytest.mark.parametrize("shape", [0.3, 0.9])
@@ -104,13 +103,3 @@ def test_marginals_get_fine_bins_only_for_narrow_peaks(rng):
     assert TailedMarginals.of(comb, 500, limits).inner.edges.shape[1] > 100
     repeated = np.repeat(smooth[:200], 20, axis=0)
     assert TailedMarginals.of(repeated, 200, limits).inner.edges.shape[1] < 25
-
-
-def test_a_fit_whose_chains_keep_failing_asks_for_a_ladder(rng):
-    points = rng.standard_normal((100, 2))
-    learner = Learner.of(Fit.around(points, OPEN * np.ones(2), np.zeros(2), Group.trivial(2)))
-    learner.efficiency = learner.acceptance = 0.5
-    for failures, levels in (1, 0), (2, 32):
-        learner.failed_chains = failures
-        learner.ladder.retune(1, learner.direct_rate, np.ones(1), 100)
-        assert learner.ladder.levels == levels

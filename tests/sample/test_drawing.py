@@ -1,0 +1,63 @@
+"""The plan of a frozen chain, and the record of the batches that led to it."""
+
+import numpy as np
+import pytest
+
+from modehop._sample.drawing import Goal, planned
+from modehop._sample.fitters.contract import Pilot
+from modehop._sample.pilots import Pilots
+from modehop._schemes.transitions import Ladder
+from modehop.moves._crank_nicolson import CrankNicolson
+
+GOAL = Goal(chains=4, draws=1000, cycles=8)
+
+
+def after(*pilots):
+    record = Pilots(0).begun_again(1000)
+    for pilot in pilots:
+        record = record.after(int(record.next_batch), pilot, unweighed=0)
+    return record
+
+
+def plan(levels, efficiency, budget):
+    ladder = Ladder(CrankNicolson(), np.linspace(0, 1, levels + 2))
+    return planned(ladder, 0.5, after(Pilot(0, 0.01, efficiency, 0.4)).status, GOAL, budget)
+
+
+def test_a_poor_fit_makes_more_jumps_for_each_draw_as_far_as_the_budget_goes():
+    assert plan(0, 0.6, 10**6).stride == 1
+    assert plan(0, 0.01, 10**6).stride in (29, 30)
+    assert plan(0, 0.01, 50_000).stride == 10
+
+
+@pytest.mark.parametrize("budget", [20_000, 100_000, 10**6])
+@pytest.mark.parametrize("levels", [0, 32])
+def test_the_budget_pays_for_every_cycle_s_jumps(levels, budget):
+    made = plan(levels, 0.1, budget)
+    assert GOAL.cycles * GOAL.chains * made.kept * made.stride * (1 + levels) < budget
+    assert bool(made.moves) == bool(levels)
+
+
+@pytest.mark.parametrize(
+    ("log_evidences", "errors", "settled"),
+    [
+        ([0, 0.01], [0.01, 0.01], True),
+        ([0, 0.1], [0.01, 0.01], False),
+        ([0, 0.01], [0.2, 0.01], False),
+        ([0], [0.01], False),
+    ],
+)
+def test_a_fit_has_settled_when_precise_batches_agree(log_evidences, errors, settled):
+    pilots = [Pilot(*pair, 1, 1) for pair in zip(log_evidences, errors, strict=True)]
+    assert after(*pilots).status.settled == settled
+
+
+@pytest.mark.parametrize(("rise", "stalled"), [(1.0, True), (1.2, False)])
+def test_a_fit_has_stalled_when_its_acceptance_stops_rising(rise, stalled):
+    assert after(*(Pilot(0, 0.1, 0.1, 0.1 * rise**k) for k in range(6))).status.stalled == stalled
+
+
+def test_a_new_round_has_the_last_one_s_figures_until_it_has_its_own():
+    record = after(Pilot(1, 0.1, 0.2, 0.2), Pilot(1, 0.1, 0.2, 0.2)).begun_again(5000)
+    assert record.evidence[0] == pytest.approx(1)
+    assert record.after(5000, Pilot(3, 0.1, 0.5, 0.5), 0).evidence[0] == pytest.approx(3)
