@@ -40,6 +40,7 @@ def nothing(*_: object) -> None:
 
 PARTS: dict[str, Switch] = {
     **{name: explorer(name) for name in EXPLORERS if name != "climbs"},
+    "moreclimbs": partial(mock.patch.dict, EXPLORERS["climbs"].shares, {2: 1.0}),
     "precautions": replaced(policy, "_precautions", lambda _: ()),
     "radial": replaced(first_fit, "_radial_fit", nothing),
     "joint_prior": replaced(population, "PRIOR_ROUNDS", 0),

@@ -25,8 +25,7 @@ SMALLEST = 0.3, 0.08, 0.1, 0.3  # of its first size, that a round of each kind n
 ROUND_SHARE = 0.75  # of what is spare, at most, so that a round's fits are paid for too
 CHEAP = 0.04  # of what is spare: dearer climbs than this wait for a survey
 MOST_MENDS, MOST_ROUNDS, MOST_BATCHES = 3, 40, 12  # in a row; in a run; in a round
-NEARLY_EXACT = 0.7  # the efficiency at which a further batch has little to gain
-LONG_TAIL = 0.004  # of the mass, found beyond the fit, at which another batch may find more
+NEARLY_EXACT = 0.65  # the efficiency at which a further batch has little to gain
 REPAYING = 3  # times a batch, that the final chain must cost; with a ladder, ten times that
 FINAL_PATHS = 800  # that the final chain must be able to pay for, which limits a ladder's length
 
@@ -189,14 +188,14 @@ def fit_pays(status: Status) -> bool:
         return False
     if fit.unweighed or pilots.unfinished:
         return True
-    if pilots.batches == 1:
-        return pilots.efficiency < NEARLY_EXACT
-    if pilots.next_batch > status.rounds[-1].size / 3 and next_round(status):
+    if pilots.batches > 1 and pilots.next_batch > status.rounds[-1].size / 3 and next_round(status):
         return False
+    if REPAYING * pilots.tail_mass > pilots.next_batch / status.total:
+        return True
+    if pilots.efficiency > NEARLY_EXACT or pilots.batches == 1:
+        return pilots.efficiency <= NEARLY_EXACT
     if fit.levels or fit.per_mode:
         return status.final_cost > 10 * REPAYING * pilots.next_batch
-    if pilots.tail_mass > LONG_TAIL:
-        return True
     unsettled = not (pilots.settled or status.search.peaks_are_gaussian)
     return not pilots.stalled and (unsettled or status.final_cost > REPAYING * pilots.next_batch)
 
