@@ -86,13 +86,14 @@ def _predictable(spread: Array) -> bool:
 
 
 def _pick(scores: Array, apart: Mask, heights: Array, n: int, rng: np.random.Generator) -> Indices:
-    """The next n starts: in turn the most surprising, and one that is beyond a valley.
+    """The next n starts: in turn the most surprising, any low one, and one beyond a valley.
 
-    Of the latter, every second is among the most surprising, and the others are the highest.
+    Of the last, every second is among the most surprising, and the others are the highest.
     """
     beyond = np.flatnonzero(apart)
     queues = [  # each with the turns that pass between its picks
         (np.argsort(-scores), 1),
+        (rng.permutation(np.flatnonzero(heights <= np.median(heights))), 1),
         (beyond[np.argsort(-scores[beyond] - 2 * rng.random(len(beyond)))], 2),
         (beyond[np.argsort(-heights[beyond])], 2),
     ]
@@ -124,7 +125,9 @@ def _climb_from_best(
     # Where the peaks do not predict the probes, a valley says more than a surprise.
     apart = np.zeros(len(starts), bool)
     rows = np.flatnonzero(spread > PREDICTABLE_SPREAD)
-    rows = rows[np.argsort(-scores[rows])][: max(evaluator.remaining - spare, 0) // 8]
+    # The highest are tested too, since peers that share an unknown mode surprise nobody.
+    ranks = np.argsort(np.argsort([-scores[rows], -starts.heights[rows]])).min(axis=0)
+    rows = rows[np.argsort(ranks)][: max(evaluator.remaining - spare, 0) // 8]
     tested = starts.select(rows)
     apart[rows] = beyond_valley(peak_list, tested.points, tested.heights, peaks[rows])
 
