@@ -16,7 +16,15 @@ from modehop._sample.atlas import marginals as splines
 from modehop._sample.explore import first_fit, population
 from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.fitters import mixture
-from modehop._sample.mixture import components, fit, marginals, ordering, refitting, shear, unfolding
+from modehop._sample.mixture import (
+    components,
+    fit,
+    marginals,
+    ordering,
+    refitting,
+    shear,
+    unfolding,
+)
 from modehop._sample.mixture.transport import Transport
 
 Switch = Callable[[], AbstractContextManager]
@@ -40,7 +48,6 @@ def nothing(*_: object) -> None:
 
 PARTS: dict[str, Switch] = {
     **{name: explorer(name) for name in EXPLORERS if name != "climbs"},
-    "moreclimbs": partial(mock.patch.dict, EXPLORERS["climbs"].shares, {2: 1.0}),
     "precautions": replaced(policy, "_precautions", lambda _: ()),
     "radial": replaced(first_fit, "_radial_fit", nothing),
     "joint_prior": replaced(population, "PRIOR_ROUNDS", 0),

@@ -94,7 +94,7 @@ def _fit_doubts(status: Status) -> Iterator[Doubt]:
         yield Doubt(Kind.SURVEY, messages.EVIDENCE_CHANGED)
     if search.surveys == 1 and search.rugged and status.dim > MANY_DIMENSIONS:
         yield Doubt(Kind.SURVEY, messages.NEEDLES)
-    if search.surveys and not status.fit.levels and pilots.acceptance < PLAIN_RATE:
+    if search.has_smc_evidence and not status.fit.levels and pilots.acceptance < PLAIN_RATE:
         if search.surveys == 1 and pilots.efficiency < POOR:
             yield Doubt(Kind.SURVEY, messages.HARD_TO_FIT)
         elif pilots.efficiency < HOPELESS:
@@ -127,7 +127,8 @@ def _precautions(status: Status) -> Iterator[Kind]:
     """Rounds that are worth their cost, though a run is not warned of for lacking them."""
     if _wants_climbs(status) and _climbs_are_cheap(status):
         yield Kind.CLIMB
-    if status.search.surveys == 1 and not status.fit.levels and status.pilots.efficiency < FAIR:
+    once = status.search.surveys == 1 and status.search.has_smc_evidence
+    if once and not status.fit.levels and status.pilots.efficiency < FAIR:
         yield Kind.SURVEY
     mends = [each.kind for each in status.rounds].count(Kind.MEND)
     early = mends < MOST_MENDS and status.spent < status.total / 3
