@@ -13,7 +13,7 @@ import numpy as np
 from modehop._sample import policy
 from modehop._sample.atlas import atlas, bends, fitting, funnel_fit
 from modehop._sample.atlas import marginals as splines
-from modehop._sample.explore import first_fit, population
+from modehop._sample.explore import population
 from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.fitters import mixture
 from modehop._sample.mixture import (
@@ -49,7 +49,6 @@ def nothing(*_: object) -> None:
 PARTS: dict[str, Switch] = {
     **{name: explorer(name) for name in EXPLORERS if name != "climbs"},
     "precautions": replaced(policy, "_precautions", lambda _: ()),
-    "radial": replaced(first_fit, "_radial_fit", nothing),
     "joint_prior": replaced(population, "PRIOR_ROUNDS", 0),
     "regression": replaced(mixture, "taught", first),
     "tails": replaced(mixture, "TAILS_SHARE", 0),

@@ -54,6 +54,7 @@ class PeakList:
             saved = Peaks(np.zeros((0, dim)), np.zeros(0), shapes, none, none, none, none, climbs=0)
         self._set({name: getattr(saved, name) for name in COLUMNS})
         self.climbs = saved.climbs  # that ended at a peak, and were not aimed
+        self.opened_at = evaluator.spent  # so that the peaks found since can be told
         self._aiming = False
 
     def _set(self, columns: dict[str, Array]) -> None:

@@ -18,7 +18,7 @@ from ..mixture.origin import Origin
 from ..mixture.particles import Particles
 from ..status import MANY_DIMENSIONS
 from . import cooling
-from .first_fit import UNMEASURED_DOF, as_fit, with_peaks
+from .first_fit import as_fit, with_peaks
 from .known import Found, Known
 from .population import MOST_POPULATION_DIM
 
@@ -95,13 +95,11 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         # A fit from draws alone needs a peak's shape.
         ends = trace[-1].select(far_apart(np.argsort(-masses)[: 2 * MOST_CLIMBED], MOST_CLIMBED))
         peaks = PeakList(evaluator, known.peaks)
-        began_at = evaluator.spent
         peaks.climb_afresh(ends.points, ends.totals)
-        return with_peaks(known, peaks, began_at, rng)
+        return with_peaks(known, peaks)
     rows = far_apart(rows, int(np.clip(MOST_VALUES // dim**2, 2, MOST_KEPT)))
     factors = widths[rows, :, None] * np.eye(dim)
-    dof = np.full(len(rows), UNMEASURED_DOF)
-    mixture = Mixture(masses[rows], centres[rows], factors, dof, period)
+    mixture = Mixture(masses[rows], centres[rows], factors, np.full(len(rows), np.inf), period)
     states = States.joined(*(each.select(rows) for each in trace[:: len(trace) // STATES_A_CHAIN]))
     families = np.arange(len(states.values)) % len(rows)
     return Found(known, as_fit(evaluator, known, mixture), Particles(states, families))

@@ -79,7 +79,6 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     if known.peaks_are_gaussian or evaluator.remaining < peak_cost(evaluator):
         return None
     peaks = PeakList(evaluator, known.peaks)
-    began_at = evaluator.spent
     done = np.zeros((0, evaluator.dim))  # the sources so far, and their exact copies
     for _ in range(MOST_SOURCES):
         untried = (peaks.laplace.distances(done) > ELSEWHERE**2).all(axis=0)
@@ -89,4 +88,4 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         source = peaks.points[shares.argmax()]
         done = np.vstack([done, known.group.images(source[None])[:, 0]])
         _climb_from_images(peaks, known.group, source)
-    return with_peaks(replace(known, echoes_since=evaluator.spent + 1), peaks, began_at, rng)
+    return with_peaks(replace(known, echoes_since=evaluator.spent + 1), peaks)

@@ -19,8 +19,7 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     if not len(points) or evaluator.noise:
         return None
     peaks = PeakList(evaluator, known.peaks)
-    began_at = evaluator.spent
     starts = States(*evaluator.parts(points)).finite()
     with peaks.aimed():
         peaks.climb_afresh(starts.points, starts.totals)
-    return with_peaks(replace(known, outliers=points[:0]), peaks, began_at, rng)
+    return with_peaks(replace(known, outliers=points[:0]), peaks)

@@ -22,7 +22,6 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         return None
     box = known.origin.box
     peaks = PeakList(evaluator, known.peaks)
-    began_at = evaluator.spent
     top = int(peaks.heights.argmax())
     axes = rng.integers(evaluator.dim, size=FAR_PROBES)
     reaches = rng.choice([-0.5, 0.5], FAR_PROBES) * FAR_REACH ** rng.random(FAR_PROBES)
@@ -35,4 +34,4 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         apart = beyond_valley(peaks, points[rows], heights[rows], np.full(len(rows), top))
         best = rows[apart][:2]
         peaks.climb_afresh(points[best], heights[best])
-    return with_peaks(known, peaks, began_at, rng)
+    return with_peaks(known, peaks)

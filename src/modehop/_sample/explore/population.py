@@ -25,7 +25,7 @@ from ..mixture.origin import Level
 from ..mixture.particles import Particles, WeightedSample
 from ..mixture.proposal import Proposal
 from ..mixture.refitting import FAIR_EFFICIENCY, GOOD_EFFICIENCY, refitted
-from .first_fit import UNMEASURED_DOF, as_fit
+from .first_fit import as_fit
 from .known import Descent, Found, Known, learns_from_gradients
 
 MOST_POPULATION_DIM = 40  # beyond, no level's draws could teach a dense fit
@@ -195,7 +195,6 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     betas, rates, overlaps = np.array(levels[::-1]).T
     descent = Descent(betas, rates, overlaps[:-1])
     # A population loses light peaks, so it is given all that are known.
-    peaks = PeakList(evaluator, known.peaks).laplace
-    peaks = replace(peaks, dof=np.full(len(peaks), UNMEASURED_DOF))
-    fit = fit.including(Approximation(Proposal.of(as_fit(evaluator, known, peaks))), rng)
+    peaks = as_fit(evaluator, known, PeakList(evaluator, known.peaks).laplace)
+    fit = fit.including(Approximation(Proposal.of(peaks)), rng)
     return Found(replace(known, leads=States.joined(*leads), descent=descent), population=fit)

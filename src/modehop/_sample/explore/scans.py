@@ -150,11 +150,10 @@ def _scan_repeatedly(peaks: PeakList, known: Known, rng: np.random.Generator) ->
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
     peaks = PeakList(evaluator, known.peaks)
-    began_at = evaluator.spent
     if evaluator.remaining > TRIAL_POINTS * evaluator.dim and not known.peaks_are_gaussian:
         scanner = _Scanner(peaks, known.origin, peaks.points[peaks.heights.argmax()], rng)
         known = replace(known, rugged=len(scanner.rugged_axes()) > 0 or known.rugged)
     if not known.rugged:
         return None
     _scan_repeatedly(peaks, known, rng)
-    return with_peaks(known, peaks, began_at, rng)
+    return with_peaks(known, peaks)

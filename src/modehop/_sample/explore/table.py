@@ -37,7 +37,7 @@ class Explorer(NamedTuple):
 EXPLORERS = {
     "population": Explorer(population.explore, {SURVEY: 0.55}, surveys=True),
     "chains": Explorer(chains.explore, {SURVEY: 0.55}, surveys=True),
-    "climbs": Explorer(climbs.explore, {CLIMB: 1.5, SURVEY: 0.08, PROBE: 0.4}),
+    "climbs": Explorer(climbs.explore, {CLIMB: 1.4, SURVEY: 0.08, PROBE: 0.4}),
     "symmetries": Explorer(symmetries.explore, {CLIMB: 0.15, SURVEY: 0.02, PROBE: 0.02}),
     "earlier": Explorer(earlier.explore, {CLIMB: 1}),
     "outskirts": Explorer(outskirts.explore, {CLIMB: 0.1, SURVEY: 0.02, PROBE: 0.02}),

@@ -68,7 +68,6 @@ def _sweep(peaks: PeakList, box: Array, n: int, rng: np.random.Generator) -> tup
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
     peaks = PeakList(evaluator, known.peaks)
-    began_at = evaluator.spent
     # A probe that the prior rules out costs no evaluation, so the sweeps are counted too.
     for _ in range(1 + evaluator.remaining // SWEEP):
         n = min(SWEEP, (evaluator.remaining - peak_cost(evaluator)) // 2)
@@ -82,4 +81,4 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
                 break
         elif strikes and found:
             known = replace(known, last_strike=known.valley_probes)
-    return with_peaks(known, peaks, began_at, rng)
+    return with_peaks(known, peaks)
