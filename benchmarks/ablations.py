@@ -13,12 +13,10 @@ import numpy as np
 from modehop._sample import policy
 from modehop._sample.atlas import atlas, bends, fitting, funnel_fit
 from modehop._sample.atlas import marginals as splines
-from modehop._sample.explore import population
 from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.fitters import mixture
 from modehop._sample.mixture import (
     components,
-    fit,
     marginals,
     ordering,
     refitting,
@@ -49,17 +47,14 @@ def nothing(*_: object) -> None:
 PARTS: dict[str, Switch] = {
     **{name: explorer(name) for name in EXPLORERS if name != "climbs"},
     "precautions": replaced(policy, "_precautions", lambda _: ()),
-    "joint_prior": replaced(population, "PRIOR_ROUNDS", 0),
     "regression": replaced(mixture, "taught", first),
     "tails": replaced(mixture, "TAILS_SHARE", 0),
-    "merging": replaced(fit, "coarsened", lambda old, _: (old, np.arange(len(old)))),
     "unfolding": replaced(unfolding, "refitted", first),
     "shears": replaced(Transport, "sheared", first),
     "funnel_shears": replaced(ordering.ShearSearch, "with_funnels", lambda _, chain: chain),
     "bearings": replaced(shear, "_with_bearing", first),
     "plainer": replaced(shear, "plainer", first),
     "fitted_tails": replaced(components, "with_fitted_tails", first),
-    "cuts": replaced(components, "_cuts", lambda z, x, w, _: (x > w @ x).T.astype(float)),
     "marginals": replaced(refitting, "_marginals", nothing),
     "fineness": replaced(marginals, "_fineness", lambda *_: 1),
     "splines": replaced(splines, "fitted", nothing),

@@ -11,7 +11,6 @@ from modehop._sample.mixture.approximation import Approximation
 from modehop._sample.mixture.cells import Sample
 from modehop._sample.mixture.fit import Fit
 from modehop._sample.mixture.marginals import TailedMarginals
-from modehop._sample.mixture.merging import coarsened
 from modehop._sample.mixture.proposal import Proposal
 from modehop._sample.mixture.transport import Transport
 from modehop._sample.mixture.unfolding import Unfolding
@@ -36,12 +35,6 @@ def test_two_clusters_split_and_one_does_not(rng):
         cloud, one = components.Cloud(points, np.ones(N)), gaussians([[0, 0, 0]], 3)
         whole = components.em_step(one, one, cloud)
         assert len(components.split(whole, cloud, np.ones(1), 8, rng)[0]) == size
-
-
-def test_a_row_of_components_is_joined_and_a_distant_one_is_not(rng):
-    merged, _ = coarsened(gaussians([[0, 0], [1.5, 0], [3, 0], [20, 0]]), rng)
-    np.testing.assert_allclose(np.sort(merged.centres[:, 0]), [1.5, 20])
-    np.testing.assert_allclose(np.sort(np.exp(merged.log_weights)), [0.25, 0.75])
 
 
 @pytest.mark.parametrize("dof", [3, 400])

@@ -15,13 +15,13 @@ from ..._checks import Array
 from ..._engine.mixture import log_sum
 from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import normalised
+from ..._geometry import normalised, resampled, wrapped
 from ..._peaks.peak_list import PeakList
 from ..._peaks.region import follow
 from ..mixture.approximation import MOST_WALKERS, Approximation
 from ..mixture.fit import Fit
 from ..mixture.gathering import gathered
-from ..mixture.origin import Level
+from ..mixture.origin import Level, Origin
 from ..mixture.particles import Particles, WeightedSample
 from ..mixture.proposal import Proposal
 from ..mixture.refitting import FAIR_EFFICIENCY, GOOD_EFFICIENCY, refitted
@@ -38,7 +38,6 @@ FEWEST_WALKERS = 32
 SMALLEST_BATCH = STEPS_A_LEVEL * FEWEST_WALKERS
 AMPLE_EFFICIENCY = 0.08  # at which a level takes all of its budget; a better one takes less
 LEAST_SPENT = 0.2  # of a level's budget
-PRIOR_ROUNDS = 8  # at most, to learn a prior that is no product
 POOR_EFFICIENCY, WALKING_SHARE = 0.008, 0.4  # below which steps teach more than draws, and get this
 LEADS_SHARE = 1 / 16  # of each level's walkers, which saw modes that the rest may then lose
 BISECTIONS = 14
@@ -64,43 +63,16 @@ def _next_level(sample: WeightedSample, slopes: Array, beta: float, share: float
     return beta + math.exp(low)
 
 
-def _measured(
-    fit: Approximation, level: Level, budget: int, rng: np.random.Generator
-) -> Approximation | None:
-    """The fit after a batch at its level, in which the walkers step only if it is poor."""
-    poor = max(fit.efficiency, fit.acceptance / STEPS_A_LEVEL) < POOR_EFFICIENCY
-    batch = gathered(fit, level, budget, WALKING_SHARE if poor else 0, rng)
-    return batch[0] if batch else None
-
-
-def _at_the_prior(
-    evaluator: Evaluator, known: Known, n: int, rng: np.random.Generator
-) -> tuple[Proposal, Array]:
-    """A fit of the prior, and n draws from it. They cost no likelihood."""
-    origin = known.origin
-    exact = evaluator.draw_prior(n, rng)
-    points = origin.marginals.draw(2 * n, rng) if exact is None else exact
-    walls = np.array([evaluator.lower, evaluator.upper])
-    fit = Approximation(Proposal.of(Fit.around(points, walls, evaluator.period, known.group)))
-    if exact is not None:
-        return fit.proposal, exact
-    level = Level(evaluator, origin, 0.0)
-    states = States(*level.parts(np.vstack([points, origin.centre]))).finite()
-    log_weights = level.log_density(states)
-    log_weights -= np.maximum(origin.marginals.log_densities(states.points), -700).sum(axis=1)
-    weights = normalised(np.append(log_weights[:-1], np.median(log_weights)))
-    count = len(weights)
-    sample = WeightedSample(states, np.log(np.minimum(weights, 4 / count)), np.arange(count))
-    if PRIOR_ROUNDS and (1 / (weights @ weights) < 0.8 * count or count < n):
-        batch = min(4 * n, MOST_WALKERS)
-        fit = replace(fit, walkers=sample.resampled(batch // STEPS_A_LEVEL, rng))
-        for done in range(PRIOR_ROUNDS):
-            fit = refitted(replace(fit, since_shears=0 if done % 2 else np.inf), sample, rng, 0)
-            fit = _measured(fit, level, batch, rng) or fit
-            sample = fit.sample(level)
-            if fit.efficiency > 0.5:
-                break
-    return Proposal(fit.proposal.parts), sample.resampled(n, rng).states.points
+def _at_the_prior(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.Generator) -> Array:
+    """Draws of the prior: exact ones, or else those of its marginals, resampled."""
+    if (exact := evaluator.draw_prior(n, rng)) is not None:
+        return exact
+    points = wrapped(origin.marginals.draw(2 * n, rng), evaluator.lower, evaluator.period)
+    log_weights = evaluator.prior(points) + origin.log_tether(points)
+    log_weights -= origin.marginals.log_densities(points).sum(axis=1)
+    # The weights are capped, or a few draws would take them all.
+    weights = np.minimum(normalised(np.nan_to_num(log_weights, nan=-np.inf, posinf=0)), 2 / n)
+    return points[resampled(weights, n, rng)]
 
 
 @dataclass
@@ -151,7 +123,9 @@ class _Population:
         gain = log_sum(sample.log_weights) - log_sum(old.log_weights) + step * slopes.max()
         carried = replace(fit, log_evidence=float((fit.log_evidence or 0) + gain), error=1.0)
         budget = min(int(batch), self.evaluator.remaining)
-        self.fit = _measured(fit, self.level, budget, rng) or carried
+        poor = max(fit.efficiency, fit.acceptance / STEPS_A_LEVEL) < POOR_EFFICIENCY
+        measured = gathered(fit, self.level, budget, WALKING_SHARE if poor else 0, rng)
+        self.fit = measured[0] if measured else carried
         self.sample = self.fit.sample(self.level)
         return float(np.minimum(old.weights, sample.weights).sum())
 
@@ -163,11 +137,13 @@ def _begun(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> _Pop
     if budget < FEWEST_LEVELS * STEPS_A_LEVEL * max(FEWEST_WALKERS, 4 * dim):
         return None
     n = int(np.clip(FIRST_DRAWS_SHARE * budget, SMALLEST_BATCH, 4 * MOST_WALKERS))
-    proposal, points = _at_the_prior(evaluator, known, n, rng)
+    points = _at_the_prior(evaluator, known.origin, n, rng)
     follow(evaluator, evaluator.prior(points))
     states = States(*evaluator.parts(points)).finite()
     if len(states.values) < 2 * (dim + 2):
         return None
+    walls = np.array([evaluator.lower, evaluator.upper])
+    proposal = Proposal.of(Fit.around(points, walls, evaluator.period, known.group))
     return _Population(
         evaluator,
         Level(evaluator, known.origin, 0.0),

@@ -173,7 +173,7 @@ class MixtureFitter(Fitter):
     ) -> tuple[Approximation, float, Array]:
         """The fit once some walkers have been offered jumps, their acceptance, and the spreads."""
         assert fit.walkers is not None
-        path = ReferencePath(level, fit.proposal.reference(rng))
+        path = ReferencePath(level.space, fit.proposal.reference(rng))
         walkers = path.weighed(fit.walkers.states)
         down = min(paths // 3, len(walkers))
         rows = np.arange(len(walkers))

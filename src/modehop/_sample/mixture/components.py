@@ -158,28 +158,15 @@ def with_fitted_tails(mixture: Mixture, cloud: Cloud, rng: np.random.Generator) 
     )
 
 
-def _cuts(z: Array, offsets: Array, weights: Array, rng: np.random.Generator) -> Array:
-    """Ways to halve a cell, as (cut, point): by coordinates, by its bend, and by radius."""
-    dim = z.shape[1]
-    radii = (z**2).sum(axis=1)
-    damped = z / np.sqrt(1 + radii / (4 * dim))[:, None]
-    skew = (weights * (damped**2).sum(axis=1)) @ damped
-    for _ in range(2):  # power iteration on the third moments
-        skew = (weights * (damped @ skew / (np.linalg.norm(skew) + TINY)) ** 2) @ damped
-    # The direction along which a mode curves is the one that feeds this skew.
-    bend = np.linalg.eigh((damped.T * (weights * (damped @ skew))) @ damped)[1][:, -2:]
-    axes = offsets if dim <= MOST_CUTS else offsets[:, rng.permutation(dim)[:MOST_CUTS]]
-    sides = np.column_stack([axes, z @ skew, z @ bend, np.log(radii + JITTER)])
-    return (sides > weights @ sides).T.astype(float)
-
-
 def _sums_of_halves(z: Array, weights: Array, factor: Array, rng: np.random.Generator) -> Array:
     """The second moments of ``(z, 1)`` on each side of each cut, as (cut, half, dim + 1, dim + 1).
 
-    The last cut leaves the cell whole. Far points are drawn in, so that no outlier decides.
+    Each cut is across one coordinate, and the last leaves the cell whole. Far points are drawn in,
+    so that no outlier decides.
     """
     z = z / np.sqrt(1 + (z**2).sum(axis=1, keepdims=True) / (50 * z.shape[1]))
-    cuts = np.vstack([_cuts(z, z @ factor.T, weights, rng), np.ones(len(z))])
+    offsets = z @ factor.T[:, rng.permutation(len(factor))[:MOST_CUTS]]
+    cuts = np.vstack([(offsets > weights @ offsets).T, np.ones(len(z))])
     z = np.column_stack([z, np.ones(len(z))])
     halves = (cuts[:, None] * (z.T * weights)) @ z
     return np.stack([halves, halves[-1] - halves], axis=1)

@@ -10,11 +10,10 @@ from ..._checks import Array, Indices, Mask
 from ..._core import moments
 from ..._engine.mixture import Mixture, chosen_rows, student_spreads
 from ..._engine.symmetry import Group
-from ..._geometry import displacement, lower_factor, squares, usable_factors
+from ..._geometry import displacement, squares, usable_factors
 from . import components
 from .cells import LOG_ZERO
 from .components import Cloud
-from .merging import coarsened
 from .transport import Transport
 
 MOST_COMPONENTS = 512  # as every density visits them all
@@ -132,17 +131,6 @@ class Fit:
         """The same mixture, normalised, under other symmetries."""
         return replace(self, mixture=self.mixture.weighing(0), group=group)
 
-    def with_copies_listed(self) -> Fit:
-        """About the same density, with a component for each copy and no map or symmetry."""
-        plain = Transport.identity(self.transport.unfolding.walls, self.transport.period)
-        one = plain.carried(self.mixture, self.transport)
-        roots = (
-            one.factors[:, self.group.sources].swapaxes(0, 1) * self.group.signs[:, None, :, None]
-        )
-        pairs = zip(self.group.images(one.centres), map(lower_factor, roots), strict=True)
-        copies = [replace(one, centres=centres, factors=factors) for centres, factors in pairs]
-        return Fit(plain, Mixture.joined(copies), Group.trivial(len(plain.period)))
-
     def refitted(
         self,
         transport: Transport,
@@ -156,7 +144,8 @@ class Fit:
         mixture = transport.carried(self.mixture, self.transport)
         if mixture is not self.mixture:
             mixture = components.from_cells(mixture, cells, cloud)
-        anchor, parents = coarsened(mixture, rng)
+        anchor = mixture
+        parents = np.arange(len(mixture))
         mixture = components.em_step(anchor, anchor, cloud)
         for _ in range(SPLITS_A_REFIT):
             mixture, rows = components.split(

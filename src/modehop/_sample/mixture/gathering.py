@@ -122,7 +122,7 @@ def gathered(
     steps = max(min(int(walking * budget / count + 0.5), (budget - LEAST_FINITE) // count), 0)
     n = budget - steps * count
     reference = old.proposal.reference(rng)
-    path = ReferencePath(level, reference, log_target=level.log_density)
+    path = ReferencePath(level.space, reference, log_target=level.log_density)
     drawn = path.evaluated(reference.draw(n, rng))[0]
     heights = np.where(np.isfinite(drawn.totals), level.log_density(drawn), -np.inf)
     floor = heights.max(initial=-np.inf) - HOPELESS * (level.space.dim + 10)

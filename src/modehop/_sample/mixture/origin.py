@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from ..._checks import Array
 from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
 from ..._evaluation.space import Space
-from ..._geometry import wrapped
 from .marginals import MOST_BINS, Marginals
 
 OUTWARDS = 2.0 ** np.arange(-2, 46, 0.25)  # in widths; a prior that lasts further is improper
@@ -55,17 +53,10 @@ class Level:
     origin: Origin
     beta: float = 1.0
 
-    def parts(self, points: Array, objects: list[Any] | None = None) -> tuple[Array, Array, Array]:
-        """At ``beta = 0`` the likelihood is left out."""
-        if self.beta:
-            return self.space.parts(points, objects)
-        points = wrapped(points, self.space.lower, self.space.period)
-        return points, np.zeros(len(points)), self.space.prior(points)
-
     def log_density(self, states: States) -> Array:
         if self.beta == 1:
             return states.totals
-        tempered = states.priors + (self.beta * states.values if self.beta else 0)
+        tempered = states.priors + self.beta * states.values
         return tempered + (1 - self.beta) * self.origin.log_tether(states.points)
 
 

@@ -41,7 +41,7 @@ def _driven_outwards(
         offsets = 2 * (states.points[np.arange(n), axes] - middle) / (high - low + 1e-300)
         return states.totals + TILT * signs * np.arcsinh(offsets)
 
-    path = ReferencePath(level, old.proposal.fits, log_target=tilted)
+    path = ReferencePath(level.space, old.proposal.fits, log_target=tilted)
     walkers = path.weighed(starts.select((starts.points[:, axes] * signs).argmax(axis=0)))
     walk = list(old.move.walk(path, walkers, TAIL_STEPS, rng))
     return Walkers.joined(*walk[::-SNAPSHOT_EVERY]).states
