@@ -8,11 +8,8 @@ from contextlib import AbstractContextManager
 from functools import partial
 from unittest import mock
 
-import numpy as np
-
 from modehop._sample import policy
-from modehop._sample.atlas import atlas, bends, fitting, funnel_fit
-from modehop._sample.atlas import marginals as splines
+from modehop._sample.atlas import bends, fitting, funnel_fit
 from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.fitters import mixture
 from modehop._sample.mixture import (
@@ -57,11 +54,8 @@ PARTS: dict[str, Switch] = {
     "fitted_tails": replaced(components, "with_fitted_tails", first),
     "marginals": replaced(refitting, "_marginals", nothing),
     "fineness": replaced(marginals, "_fineness", lambda *_: 1),
-    "splines": replaced(splines, "fitted", nothing),
     "bends": replaced(bends, "fitted", nothing),
     "drivers": replaced(funnel_fit, "MOST_DRIVERS", 0),
-    "weak_drivers": replaced(funnel_fit, "with_weak_drivers", lambda y, z, s, drivers: drivers),
     "basis": replaced(funnel_fit, "basis_for", nothing),
-    "overlaps": replaced(atlas.Atlas, "overlaps", np.zeros(1, bool)),
     "chart_tails": replaced(fitting, "_with_tails", first),
 }

@@ -4,14 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import special
 
 import modehop
 from modehop._engine.mixture import Mixture
 from modehop._engine.symmetry import Group
 from modehop._evaluation.evaluator import Evaluator
-from modehop._sample.atlas import atlas
-from modehop._sample.atlas import marginals as chart_marginals
 from modehop._sample.atlas.atlas import Atlas
 from modehop._sample.atlas.chart import Chart
 from modehop._sample.atlas.funnel import Features as DriverFeatures
@@ -109,11 +106,7 @@ def atlas_path(evaluator):
         slopes = np.outer([0, 0.4, 0, 0.05, -0.1, 0.05, 0.03, 0, -0.03, 0.1], [0, 1, 0])
         funnel = Funnel(features, np.array([0, 0.1, 0]), slopes, slopes[::-1])
         basis = Basis(np.array([[1, 0.1, 0], [0, 0.9, 0], [0, -0.1, 1]]))
-        charts.append(Chart(walls, stretch, bends, None, funnel, basis, dof))
-    humps = special.ndtri(np.linspace(0.01, 0.99, 300))[:, None] * 0.6 + [-0.7, 1.3]
-    wells = replace(chart_marginals.fitted(humps.reshape(-1, 1)), axes=np.array([1]))
-    unit = Stretch.diagonal(np.array([0.3, 0, 0]), np.array([0.7, 1, 0.8]))
-    charts[0] = replace(charts[0], stretch=unit, bends=None, marginals=wells, smooth=charts[0])
+        charts.append(Chart(walls, stretch, bends, funnel, basis, dof))
     return ReferencePath(evaluator, Atlas(charts, np.array([0.6, 0.4]), MIRROR), True)
 
 
@@ -194,17 +187,11 @@ def test_a_trajectory_fails_without_its_energy(atlas_path, rng, monkeypatch):
         assert_exact(walked(atlas_path, SplitHamiltonian(np.array([0.9, 0.7]), 2), rng), rng)
 
 
-def test_a_trajectory_fails_if_it_takes_a_rough_chart_for_a_normal(atlas_path, rng, monkeypatch):
-    steering = _split_hamiltonian.Steering
-    monkeypatch.setattr(atlas, "Steering", lambda q, force, *_: steering(q, force, 0 * q, None))
-    with pytest.raises(AssertionError, match="not invariant"):
-        assert_exact(walked(atlas_path, SplitHamiltonian(np.array([0.9, 0.7]), 2), rng), rng)
-
-
 def test_short_hamiltonian_steps_keep_the_energy(atlas_path, rng):
-    """So the force is the gradient of the ratio to all of the charts."""
-    path = replace(atlas_path, reference=replace(atlas_path.reference, group=Group.trivial(3)))
-    move, start = SplitHamiltonian(np.full(2, 0.01)), path.at(exact(rng)[:500])
+    """So the force is the gradient of the ratio to the chart."""
+    alone = Atlas(atlas_path.reference.charts[1:], np.ones(1), Group.trivial(3))
+    path = replace(atlas_path, reference=alone)
+    move, start = SplitHamiltonian(np.full(1, 0.01)), path.at(exact(rng)[:500])
     work = move._trajectory(path, start, np.ones((11, 1)), np.ones(500), 0, rng)[1]
     assert np.quantile(abs(work), 0.9) < 2e-3
 

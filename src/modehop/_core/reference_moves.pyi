@@ -10,7 +10,6 @@ def split_step(
     z: Array,
     momenta: Array,
     force: Array,
-    drift: Array | None,
     betas: Array,
     angles: Array,
     continues: bool,

@@ -41,8 +41,8 @@ def crank_nicolson(z, sizes, double spread, double sparse_share, streams):
     return proposed, whole.astype(bool)
 
 
-def split_step(z, momenta, force, drift, betas, angles, bint continues, double friction, streams):
-    """In place: half a kick of ``beta * force + drift``, and a rotation by the angle.
+def split_step(z, momenta, force, betas, angles, bint continues, double friction, streams):
+    """In place: half a kick of ``beta * force``, and a rotation by the angle.
 
     A step that ``continues`` first closes the last one with half a kick, and then feels friction.
     Returns the kinetic energy that this added to each row.
@@ -53,7 +53,6 @@ def split_step(z, momenta, force, drift, betas, angles, bint continues, double f
     cdef double *x = doubles(z, n * dim)
     cdef double *p = doubles(momenta, n * dim)
     cdef double *f = doubles(force, n * dim)
-    cdef double *g = doubles(drift, n * dim)
     cdef double *beta = doubles(betas, n)
     cdef double *angle = doubles(angles, n)
     cdef double *heat = doubles(added, n)
@@ -62,9 +61,9 @@ def split_step(z, momenta, force, drift, betas, angles, bint continues, double f
     cdef mh_stream own
     cdef double c, s, kept, fresh, old, total, halves = 1 + (continues and not friction)
     for i in range(n):
-        c, s = angle[i] / 2 * beta[i], angle[i] / 2
+        c = angle[i] / 2 * beta[i]
         for j in range(dim):
-            kick[j] = c * f[j] + s * g[i * dim + j] if g else c * f[j]
+            kick[j] = c * f[j]
         if continues and friction:
             kept, own, total = exp(-friction * angle[i]), stream[i], 0
             fresh = sqrt(1 - kept * kept)

@@ -33,8 +33,6 @@ class Steering(NamedTuple):
 
     log_reference: Array  # about
     force: Array  # the gradient of log(p / q) in z
-    excess: Array  # the log of the component over a standard normal, where it is not one
-    drift: Array | None  # the gradient of that, if any is not
 
 
 class SmoothFrames(Protocol):
@@ -91,25 +89,24 @@ class SplitHamiltonian:
         frames: SmoothFrames = path.reference.frames(start.states.points, start.components, rng)
         z, angles = frames.z, self.steps[frames.components] * factors
         momenta, here = rng.standard_normal(z.shape), frames.place(z)[1](start.gradients)
-        gained = here.excess - 0.5 * (squares(z) + squares(momenta))
+        gained = -0.5 * (squares(z) + squares(momenta))
         streams, log_ratios = layout.new_streams(rng, len(z)), [start.log_ratios]
         betas = np.ascontiguousarray(np.broadcast_to(betas, (len(betas), len(z))))
         for level, beta in enumerate(betas[:-1]):
             gained -= reference_moves.split_step(
-                z, momenta, here.force, here.drift, beta, angles, level > 0, friction, streams
+                z, momenta, here.force, beta, angles, level > 0, friction, streams
             )
             points, steering = frames.place(z)
             states, gradients = path.evaluated(points)
             here = steering(gradients)
             log_ratios.append(states.totals - here.log_reference)
-        kick = betas[-1, :, None] * here.force + (0 if here.drift is None else here.drift)
-        momenta += 0.5 * angles[:, None] * kick
+        momenta += 0.5 * (angles * betas[-1])[:, None] * here.force
         end = path.weighed(states, gradients)
         end.components = frames.components
         # The target has no say at the reference's end, where it may be zero.
         work = np.where(betas[-1] > 0, end.log_ratios, 0)
         work -= np.where(betas[0] > 0, start.log_ratios, 0)
-        work -= gained - here.excess + 0.5 * (squares(z) + squares(momenta))
+        work -= gained + 0.5 * (squares(z) + squares(momenta))
         reversible = self.can_leave(end) & (work < np.inf)
         return end, np.where(reversible, work, -np.inf), np.array(log_ratios[:-1])
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
-from modehop._sample.atlas import fitting, marginals
+from modehop._sample.atlas import bends, fitting
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a run silences NumPy's
 
@@ -42,27 +42,9 @@ def test_a_learnt_scale_opens_a_funnel(rng, rotated):
     assert chart.funnel.features.drivers[0] == 0 and abs(loss) < 0.5
 
 
-def test_many_centres_follow_a_curve(rng):
-    t, z, bends = rng.standard_normal((N, 1)), rng.standard_normal((N, 40)), np.tile([-1.0, 1], 20)
-    curve = np.hypot(0.7, t)
-    points, scores = (
-        np.hstack([t, z + bends * curve]),
-        np.hstack([t / curve * (z @ bends[:, None]) - t, -z]),
-    )
-    assert abs(fitted(points, normal(t) + normal(z), scores)[1]) < 0.3
-
-
-def test_each_coordinate_may_have_several_wells(rng):
-    wells = np.array([-1.0, 0, 1])
-    points = rng.choice(wells, (N, 30)) + 0.15 * rng.standard_normal((N, 30))
-    terms = stats.norm.logpdf(points[..., None], wells, 0.15) - np.log(3)
-    scores = (special.softmax(terms, axis=2) @ wells - points) / 0.15**2
-    chart, loss = fitted(points, special.logsumexp(terms, axis=2).sum(axis=1), scores)
-    assert len(chart.marginals.axes) == 30 and chart.smooth.marginals is None and abs(loss) < 0.6
-
-
 def test_a_spline_has_its_inverse_and_its_slope(rng):
-    splines = marginals.fitted(rng.choice([-2, 2], (N, 2)) + rng.standard_normal((N, 2)))
+    logs = np.log(rng.gamma(2, size=(N, 2)))
+    splines = bends.fitted(logs, 2 - np.exp(logs))
     z = 3 * rng.standard_normal((200, 2))
     y, log_volume, _ = splines.forward(z)
     np.testing.assert_allclose(splines.backward(y)[0], z, atol=1e-8)

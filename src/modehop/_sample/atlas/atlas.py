@@ -8,19 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._checks import Array, Indices, Mask
+from ..._checks import Array, Indices
 from ..._engine.mixture import chosen_rows, student_spreads
 from ..._engine.symmetry import Group
 from ..._geometry import squares
 from ...moves._split_hamiltonian import Steering
 from ...paths._reference import UNCHOSEN
-from ..mixture.cells import LOG_ZERO
 from .chart import Chart
 
 DIVERGED_DISTANCE = 1e4  # times the usual squared distance; the model is spared such points
-LEAST_RESPONSIBILITY = 0.01  # for a point, from which another chart steers it too
-OVERLAP_SHARE = 0.08  # of a chart's draws that another must steer, to be worth evaluating there
-OVERLAP_DRAWS = 48  # of each chart: enough for a few in that share
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +36,6 @@ class Atlas:
 
     def log_density(self, points: Array) -> Array:
         return np.asarray(np.logaddexp.reduce(np.concatenate(self.log_terms(points)), axis=0))
-
-    @cached_property
-    def overlaps(self) -> Mask:
-        """For each pair of charts, whether the second counts among the draws of the first."""
-        size = len(self.charts)
-        rng = np.random.default_rng(0)
-        points = np.concatenate([chart.draw(OVERLAP_DRAWS, rng) for chart in self.charts])
-        terms = np.log(self.shares) + np.transpose([c.log_density(points) for c in self.charts])
-        responsibilities = np.exp(terms - np.logaddexp.reduce(terms, axis=1, keepdims=True))
-        shares = (responsibilities > LEAST_RESPONSIBILITY).reshape(size, -1, size).mean(axis=1)
-        return (shares > OVERLAP_SHARE) & ~np.eye(size, dtype=bool)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """Independent draws, in random order."""
@@ -80,10 +65,9 @@ class Atlas:
         )
         images = self.group.apply(elements, points)
         for _, chart, rows in frames.by_chart:
-            z = (chart.smooth or chart).backward(images[rows])[0]
+            z = chart.backward(images[rows])[0]
             dof = chart.tail_dofs[chosen_rows(chart.log_tails(z), rng)]
-            spreads = student_spreads(squares(z), dof, z.shape[1], rng)
-            frames.spreads[rows] = 1 if chart.smooth else spreads
+            frames.spreads[rows] = student_spreads(squares(z), dof, z.shape[1], rng)
             frames.z[rows] = z / frames.spreads[rows, None]
         return frames
 
@@ -106,76 +90,29 @@ class AtlasFrames:
             for k in np.unique(self.components)
         ]
 
-    def _with_overlaps(self, images: Array, own: Array) -> tuple[Array, Array, Array]:
-        """The log density, with the overlapping charts added to ``own``.
-
-        Also returns the responsibility of each point's own chart, and the sum of the others'
-        scores, each weighted by its responsibility.
-        """
-        total = own.copy()
-        near = self.atlas.overlaps[self.components]
-        evaluated = []
-        for k in np.flatnonzero(near.any(axis=0)):
-            chart = self.atlas.charts[k]
-            rows = np.flatnonzero(near[:, k])
-            z, log_volume, push = chart.backward(images[rows])
-            log_density, score = chart.standard_density(z)
-            terms = np.fmax(log_density - log_volume + np.log(self.atlas.shares[k]), LOG_ZERO)
-            total[rows] = np.logaddexp(total[rows], terms)
-            evaluated.append((rows, push, score, terms))
-        others = np.zeros(len(images))
-        scores = np.zeros(images.shape)
-        for rows, push, score, terms in evaluated:
-            shares = np.exp(terms - total[rows])
-            counted = shares > LEAST_RESPONSIBILITY
-            if counted.any():
-                others[rows[counted]] += shares[counted]
-                scores[rows[counted]] += shares[counted, None] * push(score)[counted]
-        return total, 1 - others, scores
-
     def place(self, z: Array) -> tuple[Array, Callable[[Array], Steering]]:
         """The points at ``z``, and a function from the target's gradients there to the steering.
 
-        The steering leaves out the other copies, which can only cost efficiency.
+        The steering leaves out the other charts and copies, which can only cost efficiency.
         """
-        group = self.atlas.group
         images = np.empty(z.shape)
         own = np.empty(len(z))  # the weighted log density of each point's own chart
-        # A chart that moves in another's coordinates is no standard normal in them. These are the
-        # log of its ratio to one, and the gradient of that.
-        log_ratio = np.zeros(len(z))
-        drift = np.zeros(z.shape) if any(chart.smooth for _, chart, _ in self.by_chart) else None
         placed = []
         for k, chart, rows in self.by_chart:
             scaled = z[rows] * self.spreads[rows, None]
-            images[rows], log_volume, pull = (chart.smooth or chart).forward(scaled)
-            if chart.smooth and drift is not None:
-                log_density, score = chart.density_and_score(images[rows])
-                log_density += log_volume
-                score = pull(score)
-                log_ratio[rows] = log_density + 0.5 * squares(scaled)
-                drift[rows] = np.nan_to_num(score + scaled, posinf=0, neginf=0)
-            else:
-                log_density, score = chart.standard_density(scaled)
+            images[rows], log_volume, pull = chart.forward(scaled)
+            log_density, score = chart.standard_density(scaled)
             own[rows] = log_density - log_volume + np.log(self.atlas.shares[k])
             placed.append((rows, pull, score))
         images[squares(z) > DIVERGED_DISTANCE * z.shape[1]] = np.nan
 
         def steering(gradients: Array) -> Steering:
-            if len(group) > 1:
-                gradients = group.turned(self.elements, gradients)
-            log_reference = own
-            shares = np.ones(len(z))
-            if len(self.atlas.charts) > 1 and self.atlas.overlaps.any():
-                log_reference, shares, other_scores = self._with_overlaps(images, own)
-                gradients = gradients - other_scores
+            if len(self.atlas.group) > 1:
+                gradients = self.atlas.group.turned(self.elements, gradients)
             force = np.empty(z.shape)
             for rows, pull, score in placed:
-                force[rows] = pull(gradients[rows]) - shares[rows, None] * score
-                if (shares[rows] < 1).any():  # a pull adds the Jacobian's score, as each score does
-                    force[rows] -= (1 - shares[rows, None]) * pull(np.zeros(score.shape))
-            force *= self.spreads[:, None]
+                force[rows] = (pull(gradients[rows]) - score) * self.spreads[rows, None]
             force[~np.isfinite(force.sum(axis=1))] = 0
-            return Steering(log_reference, force, log_ratio, drift)
+            return Steering(own, force)
 
-        return group.undo(self.elements, images), steering
+        return self.atlas.group.undo(self.elements, images), steering

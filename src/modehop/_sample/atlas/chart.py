@@ -45,19 +45,15 @@ class Chart:
     walls: WallMap
     stretch: Stretch
     bends: Splines | None = None  # for skewed directions
-    marginals: Splines | None = None  # for coordinates with several peaks
     funnel: Funnel | None = None
     basis: Basis | None = None  # in which the funnel works
     dof: float = np.inf
-    # Marginals squeeze a valley so thin that no step could follow it. A chart that has them moves
-    # in the coordinates of one that has not.
-    smooth: Chart | None = None
 
     @cached_property
     def layers(self) -> list[Layer]:
         """The layers that it has, from the innermost."""
         walls = self.walls if len(self.walls.bounded) else None
-        every = self.bends, self.stretch, self.marginals, self.funnel, self.basis, walls
+        every = self.bends, self.stretch, self.funnel, self.basis, walls
         return [layer for layer in every if layer]
 
     def forward(self, z: Array) -> Mapped:
@@ -85,12 +81,6 @@ class Chart:
         total = np.logaddexp(*terms)
         precisions = np.exp(terms - total) * (dof + z.shape[1]) / (dof + squares(z))
         return total, -precisions.sum(axis=0)[:, None] * z
-
-    def density_and_score(self, points: Array) -> tuple[Array, Array]:
-        """The log density at the model's points, and its score."""
-        z, log_volume, push = self.backward(points)
-        log_density, score = self.standard_density(z)
-        return np.fmax(log_density - log_volume, LOG_ZERO), push(score)
 
     def log_density(self, points: Array) -> Array:
         z, log_volume, _ = self.backward(points)

@@ -15,7 +15,7 @@ from ..._checks import Array
 from ..._engine.mixture import log_peak
 from ..._geometry import row_norms, squares
 from ..mixture.cells import TINY
-from . import bends, funnel_fit, marginals
+from . import bends, funnel_fit
 from .chart import LARGEST_DOF, Chart
 from .funnel_fit import NOISE_ERRORS
 from .layers import Stretch, undone
@@ -24,7 +24,6 @@ from .walls import WallMap
 LEAST_LOG_LENGTH = 0.01  # an axis that changes less is not worth its arithmetic
 SCATTER_RIDGE = 1e-9  # relative: keeps the scatter of too few draws invertible
 CHART_DOFS = (100, 30, 10, 5, 3)  # that are tried against a normal
-MARGINALS_GAIN = 1.0  # in mean log density, which repays their doubling the work of a step
 TAIL_GAIN = 0.1  # in mean log density, which heavier tails must earn
 SIZE_ITERATIONS = 8  # of the fixed point for a Student-t's size, which converges quickly
 
@@ -142,39 +141,19 @@ def to_draws(old: Chart, points: Array, gradients: Array, held_out: Array) -> Ch
         charts = [replace(outer, stretch=stretch) for stretch in _stretches(y, scores)]
         return _Stage(max(map(likelihood, charts)), charts, y, scores)
 
-    def with_best_tails(charts: list[Chart]) -> Chart:
-        tailed = [_with_tails(chart, chart.backward(points[::2])[0]) for chart in charts]
-        return max(tailed, key=likelihood)
-
-    def with_funnel(stage: _Stage, drivers: list[int]) -> _Stage:
-        """The best of this stage, a funnel along the axes, and a funnel in a learnt basis."""
+    plain = stretched(Chart(old.walls, old.stretch), *undone(old.walls, points, gradients))
+    stages = [plain]
+    if drivers := funnel_fit.drivers_of(plain.y, plain.scores):
         features = funnel_fit.features_of(plain.y, drivers)
         learnt = funnel_fit.basis_for(features, plain.y, plain.scores, plain.charts[0].stretch)
         for basis in [None, learnt] if learnt else [None]:
             draws = undone(basis, plain.y, plain.scores) if basis else (plain.y, plain.scores)
             funnel = funnel_fit.fitted(features, *draws)
             outer = replace(plain.charts[0], funnel=funnel, basis=basis)
-            tried = stretched(outer, *undone(funnel, *draws))
-            funnel.gain = tried.likelihood - plain.likelihood
-            stage = max(stage, tried, key=lambda each: each.likelihood)
-        return stage
-
-    plain = stretched(Chart(old.walls, old.stretch), *undone(old.walls, points, gradients))
-    strong = funnel_fit.strong_drivers(plain.y, plain.scores)
-    stage = with_funnel(plain, strong) if strong else plain
-    standard = undone(stage.charts[0].stretch, stage.y, stage.scores)
-    drivers = funnel_fit.with_weak_drivers(plain.y, *standard, strong)
-    if drivers != strong:
-        stage = with_funnel(stage, drivers)
-    _, charts, y, scores = stage
-    bent = bends.fitted(*undone(charts[0].stretch, y, scores))
-    if bent:
+            stages.append(stretched(outer, *undone(funnel, *draws)))
+            funnel.gain = stages[-1].likelihood - plain.likelihood
+    _, charts, y, scores = max(stages, key=lambda stage: stage.likelihood)
+    if bent := bends.fitted(*undone(charts[0].stretch, y, scores)):
         charts.append(replace(charts[0], bends=bent))
-    smooth = with_best_tails(charts)
-    splines = marginals.fitted(y)
-    if splines:
-        stage = stretched(replace(charts[0], marginals=splines), *undone(splines, y, scores))
-        rough = with_best_tails(stage.charts)
-        if likelihood(rough) > likelihood(smooth) + MARGINALS_GAIN:
-            return replace(rough, smooth=smooth)
-    return smooth
+    tailed = [_with_tails(chart, chart.backward(points[::2])[0]) for chart in charts]
+    return max(tailed, key=likelihood)

@@ -12,9 +12,8 @@ from .funnel import Features, Funnel
 from .layers import Basis, Stretch
 
 NOISE_ERRORS = 4.0  # standard errors; what lies within them is taken for noise
-MOST_DRIVERS = 2  # of each kind; further ones have mostly been noise
+MOST_DRIVERS = 2  # further ones have mostly been noise
 DRIVER_GAIN = 0.04  # about, in mean log density, that a driver must promise
-OUTLYING = 3.0  # standard deviations, beyond which a misfit counts no more
 NEWTON_STEPS = 3  # on the log scales, whose rough start is already near
 DRAWS_A_TERM = 2.5  # of a regression, with fewer of which it would fit noise
 MEDIAN_THINNING = 4  # a median need not be exact, and is slow
@@ -48,40 +47,20 @@ def _explained(inputs: Array, outputs: Array) -> Array:
     return np.asarray(np.maximum(gains, 0).sum(axis=1) / len(inputs))
 
 
-def _given(driver: int, inputs: Array, outputs: Array) -> tuple[Array, Array]:
-    """The residuals of the inputs and the outputs, once both are regressed on one input."""
-    unit = inputs[:, driver] / (np.linalg.norm(inputs[:, driver]) + TINY)
-    return inputs - np.outer(unit, unit @ inputs), outputs - np.outer(unit, unit @ outputs)
-
-
-def _chosen(regressions: list[tuple[Array, Array]], drivers: list[int], dim: int) -> list[int]:
-    """These drivers and more, by forward selection on some pairs of inputs and outputs."""
-    for driver in drivers:
-        regressions = [_given(driver, *pair) for pair in regressions]
-    for _ in range(min(MOST_DRIVERS, dim - 1 - len(drivers))):
-        gains = np.sum([_explained(*pair) for pair in regressions], axis=0)
+def drivers_of(y: Array, scores: Array) -> list[int]:
+    """The coordinates that predict the sizes of the others' scores, by forward selection."""
+    inputs = _standard(y)
+    outputs = _standard(_log_widths(_sizes(scores)))
+    drivers: list[int] = []
+    for _ in range(min(MOST_DRIVERS, y.shape[1] - 1)):
+        gains = _explained(inputs, outputs)
         if not gains.max() > DRIVER_GAIN:
             break
-        drivers = [*drivers, int(gains.argmax())]
-        regressions = [_given(drivers[-1], *pair) for pair in regressions]
+        drivers.append(int(gains.argmax()))
+        unit = inputs[:, drivers[-1]] / (np.linalg.norm(inputs[:, drivers[-1]]) + TINY)
+        inputs -= np.outer(unit, unit @ inputs)
+        outputs -= np.outer(unit, unit @ outputs)
     return drivers
-
-
-def strong_drivers(y: Array, scores: Array) -> list[int]:
-    """The coordinates that predict the sizes of the others' scores, even across decades."""
-    logs = _log_widths(_sizes(scores))
-    return _chosen([(_standard(y), _standard(logs))], [], y.shape[1])
-
-
-def with_weak_drivers(y: Array, z: Array, scores: Array, drivers: list[int]) -> list[int]:
-    """The drivers, with those added that predict where ``z`` is no standard normal."""
-    lines = _standard(y)
-    misfits = np.tanh((z + scores) / OUTLYING) * OUTLYING
-    spreads = misfits * z.clip(-OUTLYING, OUTLYING) / 2
-    curves = _standard(np.hypot(1, lines))
-    return _chosen(
-        [(lines, spreads - spreads.mean(axis=0)), (curves, misfits)], drivers, y.shape[1]
-    )
 
 
 class _Regression:
