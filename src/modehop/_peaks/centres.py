@@ -102,12 +102,11 @@ def start_reclustering(population: Population, k: int, refine: bool) -> None:
 
 def recentre(population: Population, first: int, last: int) -> None:
     """Set the centres from these chains alone."""
-    evaluator = population.evaluator
     rescaling = _rescaling(population)
     centres = rescaling.centres
     found = _cluster(population, *_clustered_levels(population, first, last), len(centres))
     if rescaling.cost:
-        with evaluator.allowing(rescaling.cost // 2):
+        with population.evaluator.allowing(rescaling.cost // 2):
             roots = np.tile(np.diag(population.state.widths), (len(found), 1, 1))
-            found = climb(evaluator, found, evaluator(found), roots).points
+            found = climb(population.evaluator, found, population.evaluator(found), roots).points
     centres[:] = found

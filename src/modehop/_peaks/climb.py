@@ -134,14 +134,13 @@ class _Climber:
 
     def _newton_steps(self, rows: Indices, start: Climbs) -> tuple[Array, Array, Array]:
         """The updated roots, the slopes along them, and the steps to the predicted peaks."""
-        evaluator = self.evaluator
-        measured = _slopes(evaluator, start.points, start.heights, start.roots)
+        measured = _slopes(self.evaluator, start.points, start.heights, start.roots)
         roots, slopes = _bfgs_update(start.roots, self.moves[rows], self.slopes[rows], measured)
         steps = (roots @ slopes[:, :, None])[:, :, 0]
         # A coordinate that has an axis to itself rests on the bound that it pushes against.
-        resting = (steps < 0) & (start.points <= evaluator.lower)
-        resting |= (steps > 0) & (start.points >= evaluator.upper)
-        resting &= (evaluator.period == 0) & (np.count_nonzero(roots, axis=2) == 1)
+        resting = (steps < 0) & (start.points <= self.evaluator.lower)
+        resting |= (steps > 0) & (start.points >= self.evaluator.upper)
+        resting &= (self.evaluator.period == 0) & (np.count_nonzero(roots, axis=2) == 1)
         return roots, np.where(resting, 0, slopes), np.where(resting, 0, steps)
 
     def step(self, rows: Indices) -> None:

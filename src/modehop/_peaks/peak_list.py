@@ -181,8 +181,7 @@ class PeakList:
 
     def _append(self, climbs: Climbs, flat: Mask, hits: Indices) -> None:
         """Add a peak for each climb. If there are then too many, drop the lightest."""
-        evaluator = self.evaluator
-        points = wrapped(climbs.points, evaluator.lower, evaluator.period)
+        points = wrapped(climbs.points, self.evaluator.lower, self.evaluator.period)
         new = {
             "points": points,
             "heights": climbs.heights,
@@ -190,7 +189,7 @@ class PeakList:
             "flat": flat,
             "groups": self.groups.max(initial=-1) + 1 + np.arange(len(points)),
             "hits": np.maximum(hits, 1),
-            "found_at": np.full(len(points), evaluator.spent),
+            "found_at": np.full(len(points), self.evaluator.spent),
         }
         self._set({name: np.concatenate([getattr(self, name), new[name]]) for name in COLUMNS})
         if len(self) > MOST_PEAKS:

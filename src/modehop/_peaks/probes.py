@@ -118,19 +118,17 @@ class Prober:
     def whole_box(self, n: int) -> Array:
         """Probes that are uniform in the bounded coordinates, and about a peak in the others."""
         probes = self.round_about(n)
-        bounded = self.bounded
-        probes[:, bounded] = self.rng.uniform(
-            self.lower[bounded], self.upper[bounded], (n, bounded.sum())
+        probes[:, self.bounded] = self.rng.uniform(
+            self.lower[self.bounded], self.upper[self.bounded], (n, self.bounded.sum())
         )
         return probes
 
     def inner_box(self, n: int) -> Array:
         """Probes in shrunken boxes, as in many dimensions uniform ones all lie far out."""
         probes = self.whole_box(n)
-        bounded = self.bounded
-        middle = (self.lower[bounded] + self.upper[bounded]) / 2
+        middle = (self.lower[self.bounded] + self.upper[self.bounded]) / 2
         sizes = self.rng.uniform(*INNER_SIZES, (n, 1))
-        probes[:, bounded] = middle + sizes * (probes[:, bounded] - middle)
+        probes[:, self.bounded] = middle + sizes * (probes[:, self.bounded] - middle)
         return probes
 
     def few_coordinates(self, n: int) -> Array:

@@ -19,27 +19,26 @@ STEPS_TO_CREST = 4  # usually; a climb is allowed three times as many
 
 def joined_by_ridges(peaks: PeakList) -> Indices:
     """The group of each peak, once those that a ridge joins share one."""
-    evaluator = peaks.evaluator
     groups = peaks.groups.copy()
-    if evaluator.dim == 1:
+    if peaks.evaluator.dim == 1:
         return groups
     tries = np.where(peaks.flat, RIDGE_TRIES, 0)
     distances = peaks.laplace.distances(peaks.points)
     distances += distances.T
     distances[~np.logical_or.outer(peaks.flat, peaks.flat)] = np.inf
     distances[abs(peaks.heights[:, None] - peaks.heights) > RIDGE_RELIEF] = np.inf
-    cost = len(RIDGE_STARTS) * STEPS_TO_CREST * (evaluator.dim + 3)  # of trying a pair
+    cost = len(RIDGE_STARTS) * STEPS_TO_CREST * (peaks.evaluator.dim + 3)  # of trying a pair
     for _ in range(JOINING_PASSES):
         distances[groups[:, None] == groups] = np.inf
         ends = np.flatnonzero((tries > 0) & np.isfinite(distances.min(axis=1)))
         ends = ends[np.argsort(distances[ends].min(axis=1))]
         _, first_of_group = np.unique(groups[ends], return_index=True)
-        ends = ends[np.sort(first_of_group)][: evaluator.remaining // cost]
+        ends = ends[np.sort(first_of_group)][: peaks.evaluator.remaining // cost]
         if not len(ends):
             break
         others = distances[ends].argmin(axis=1)
         distances[ends, others] = distances[others, ends] = np.inf
-        with evaluator.allowing(3 * cost * len(ends)):
+        with peaks.evaluator.allowing(3 * cost * len(ends)):
             verdicts = _on_one_ridge(peaks, ends, others)
         for end, other, joined in zip(ends, others, verdicts, strict=True):
             pair = groups[[end, other]]

@@ -89,26 +89,24 @@ def _best_point(evaluator: Evaluator, loop: Loop) -> State:
 def report(evaluator: Evaluator, loop: Loop, partition: Partition | None) -> Report:
     """The figures of the latest chain, with no warnings."""
     known = loop.known
-    peaks = known.peaks
     drawing = loop.drawing
     report = Report(known.descent.betas, known.descent.overlaps, swaps_in_chain=False)
     if drawing is None or partition is None:
         report.stats = _best_point(evaluator, loop)
         return report
-    chain = drawing.chain
     partition.describe(report)
-    report.round_trips = chain.accepted
-    log_evidence, noise = chain.evidence
+    report.round_trips = drawing.chain.accepted
+    log_evidence, noise = drawing.chain.evidence
     if np.isfinite(log_evidence):
         report.log_evidence = log_evidence
         unseen = UNSEEN if len(loop.surveyed) > 1 else 0
         report.log_evidence_error = math.hypot(noise, drawing.missing_share, unseen)
     check, check_error = loop.pilots.evidence
     report.stats |= {
-        "acceptance": chain.acceptance,
+        "acceptance": drawing.chain.acceptance,
         "hot_round_trips": 0,
         "move_rates": known.descent.move_rates,
-        "searched": search_extent(peaks.points, peaks.factors, known.origin.box),
+        "searched": search_extent(known.peaks.points, known.peaks.factors, known.origin.box),
         "rounds": len(loop.rounds),
         "surveys": len(loop.surveyed),
         "smallest_basin": UNLUCKY / max(known.prior_draws, UNLUCKY),
@@ -119,8 +117,8 @@ def report(evaluator: Evaluator, loop: Loop, partition: Partition | None) -> Rep
         "log_evidence_check_error": check_error,
     }
     # A lattice of peaks is drawn from the marginals, which have no list of them.
-    listable = np.count_nonzero(peaks.shares[peaks.flat == 0] > LISTABLE)
+    listable = np.count_nonzero(known.peaks.shares[known.peaks.flat == 0] > LISTABLE)
     report.stats["has_unlisted_peaks"] = bool(listable > 2 * len(partition) + 10)
     if evaluator.has_gradient:
-        report.stats["n_divergent"] = chain.ladder.move.divergences
+        report.stats["n_divergent"] = drawing.chain.ladder.move.divergences
     return report

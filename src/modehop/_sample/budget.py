@@ -32,12 +32,11 @@ def _unit(dim: int) -> int:
 
 def default_total(evaluator: Evaluator) -> int:
     """The most that a run spends, unless max_evals says otherwise."""
-    dim = evaluator.dim
     if evaluator.has_gradient:
-        return min(200 * _unit(dim), LARGE_TOTAL)
-    if dim <= FEW_PARAMETERS:
-        return min(100 * _unit(dim), USUAL_TOTAL)
-    return max(LARGE_TOTAL, 25_000 * dim)
+        return min(200 * _unit(evaluator.dim), LARGE_TOTAL)
+    if evaluator.dim <= FEW_PARAMETERS:
+        return min(100 * _unit(evaluator.dim), USUAL_TOTAL)
+    return max(LARGE_TOTAL, 25_000 * evaluator.dim)
 
 
 def usual_climbing(evaluator: Evaluator) -> int:

@@ -71,10 +71,9 @@ class AutoJob(Job[AutoState]):
     @property
     def evals_per_draw(self) -> int:
         """The least that a draw may cost. With a gradient, max_evals could fill the memory."""
-        options = self.options
-        if options.draws or not options.max_evals or not self.evaluator.has_gradient:
+        if self.options.draws or not self.options.max_evals or not self.evaluator.has_gradient:
             return 1
-        return -(-options.max_evals * self.evaluator.dim // (KEPT_VALUES * options.thin))
+        return -(-self.options.max_evals * self.evaluator.dim // (KEPT_VALUES * self.options.thin))
 
     # Saving and resuming.
 
@@ -169,15 +168,14 @@ class AutoJob(Job[AutoState]):
     def _first_loop(self) -> Loop:
         state = self.state
         evaluator = self.evaluator
-        options = self.options
         assert state.starts is not None
         starts, draws = self._earlier.split(state.starts) if self._earlier else (state.starts, None)
         if state.known is not None:
             known = States(*evaluator.parts(state.known[: evaluator.remaining // 8]))
             starts = States.joined(known.finite(), starts)
-        budget = Budget.of(evaluator, options, evaluator.spent if state.keeps_draws else 0)
-        wanted = max((options.draws or 0) * options.thin, FIRST_DRAWS)
-        goal = Goal(options.chains, wanted, LEAST_CYCLES, self.evals_per_draw)
+        budget = Budget.of(evaluator, self.options, evaluator.spent if state.keeps_draws else 0)
+        wanted = max((self.options.draws or 0) * self.options.thin, FIRST_DRAWS)
+        goal = Goal(self.options.chains, wanted, LEAST_CYCLES, self.evals_per_draw)
         loop = Loop.begun(evaluator, budget, goal, starts, self.rng)
         if self._earlier and draws:
             loop.inherit(draws, self._earlier.covers(evaluator, loop.known.origin))
@@ -205,16 +203,15 @@ class AutoJob(Job[AutoState]):
         cache = self.cache
         evaluator = self.evaluator
         assert cache is not None
-        loop = cache.loop
-        drawing = loop.drawing
+        drawing = cache.loop.drawing
         if drawing and not drawing.ahead:
             capped = self.options.max_evals is None and self.options.draws is None
-            allowed = loop.budget.left(evaluator) if capped else evaluator.remaining
+            allowed = cache.loop.budget.left(evaluator) if capped else evaluator.remaining
             with journalled(), evaluator.uncut(), evaluator.allowing(allowed):
                 drawing.advance(evaluator, self.rng)
             has_doubled = drawing.chain.cycles.bit_count() == 1
             if has_doubled and not self.state.keeps_draws:
-                cache.reopening = policy.chain_has_failed(loop.status(evaluator))
+                cache.reopening = policy.chain_has_failed(cache.loop.status(evaluator))
         if not (drawing and drawing.ahead and cache.partition):
             return {"draws": np.empty((self.options.chains, 0, evaluator.dim))}
         self.state.locations = cache.partition.locations

@@ -72,15 +72,14 @@ class Earlier:
 
     @classmethod
     def of(cls, result: Result, evaluator: Evaluator) -> Earlier:
-        target = evaluator.target
         names = result.names
-        if target.names is not None and result._report.names is not None:
-            names = tuple(map(str, target.names))
+        if evaluator.target.names is not None and result._report.names is not None:
+            names = tuple(map(str, evaluator.target.names))
         columns = _columns(result.names, names)
         invertible = not evaluator.mapped or evaluator.mapped.has_density
         most = EARLIER_DRAWS if invertible else EARLIER_DRAWS_TO_INVERT
         draws = np.concatenate(result.draws[:, :: -(-result.log_prob.size // most)])
-        modes = np.reshape([mode.location for mode in result.modes], (-1, target.dim))
+        modes = np.reshape([mode.location for mode in result.modes], (-1, evaluator.target.dim))
         points = np.vstack([modes, draws])[:, columns]
         working = _within_prior(evaluator, points)
         if not len(working):

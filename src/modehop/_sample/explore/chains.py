@@ -70,7 +70,6 @@ def _far_apart(centres: Array, widths: Array, masses: Array, period: Array, most
 
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
-    dim = evaluator.dim
     period = evaluator.period
     n = _count(evaluator, known.rugged)
     if n < LEAST_CHAINS:
@@ -84,21 +83,21 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     widths = offsets.std(axis=0) + 1e-300
     stuck = (offsets == 0).all(axis=(0, 2))
     masses = np.where(stuck, -np.inf, np.nan_to_num(masses, nan=-np.inf))
-    rows = np.flatnonzero(masses > np.sort(masses)[-2] - LIGHT_CHAIN - dim / 2)
+    rows = np.flatnonzero(masses > np.sort(masses)[-2] - LIGHT_CHAIN - evaluator.dim / 2)
     if not len(rows):
         return None
 
     def far_apart(among: Indices, most: int) -> Indices:
         return among[_far_apart(centres[among], widths[among], masses[among], period, most)]
 
-    if not evaluator.has_gradient and dim <= MOST_POPULATION_DIM:
+    if not evaluator.has_gradient and evaluator.dim <= MOST_POPULATION_DIM:
         # A fit from draws alone needs a peak's shape.
         ends = trace[-1].select(far_apart(np.argsort(-masses)[: 2 * MOST_CLIMBED], MOST_CLIMBED))
         peaks = PeakList(evaluator, known.peaks)
         peaks.climb_afresh(ends.points, ends.totals)
         return with_peaks(known, peaks)
-    rows = far_apart(rows, int(np.clip(MOST_VALUES // dim**2, 2, MOST_KEPT)))
-    factors = widths[rows, :, None] * np.eye(dim)
+    rows = far_apart(rows, int(np.clip(MOST_VALUES // evaluator.dim**2, 2, MOST_KEPT)))
+    factors = widths[rows, :, None] * np.eye(evaluator.dim)
     mixture = Mixture(masses[rows], centres[rows], factors, np.full(len(rows), np.inf), period)
     states = States.joined(*(each.select(rows) for each in trace[:: len(trace) // STATES_A_CHAIN]))
     families = np.arange(len(states.values)) % len(rows)

@@ -132,15 +132,14 @@ class _Population:
 
 def _begun(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> _Population | None:
     """A population at the prior. None if the budget is too small, or the likelihood mostly zero."""
-    dim = evaluator.dim
     budget = evaluator.remaining
-    if budget < FEWEST_LEVELS * STEPS_A_LEVEL * max(FEWEST_WALKERS, 4 * dim):
+    if budget < FEWEST_LEVELS * STEPS_A_LEVEL * max(FEWEST_WALKERS, 4 * evaluator.dim):
         return None
     n = int(np.clip(FIRST_DRAWS_SHARE * budget, SMALLEST_BATCH, 4 * MOST_WALKERS))
     points = _at_the_prior(evaluator, known.origin, n, rng)
     follow(evaluator, evaluator.prior(points))
     states = States(*evaluator.parts(points)).finite()
-    if len(states.values) < 2 * (dim + 2):
+    if len(states.values) < 2 * (evaluator.dim + 2):
         return None
     walls = np.array([evaluator.lower, evaluator.upper])
     proposal = Proposal.of(Fit.around(points, walls, evaluator.period, known.group))
@@ -150,7 +149,7 @@ def _begun(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> _Pop
         Approximation(proposal, efficiency=FAIR_EFFICIENCY),
         Particles.of(states).weighted(),
         largest_batch=budget / FEWEST_LEVELS,
-        pace=min(1.0, 1.7 / math.sqrt(dim)),
+        pace=min(1.0, 1.7 / math.sqrt(evaluator.dim)),
     )
 
 

@@ -71,13 +71,12 @@ class _Scanner:
 
     def _under_known_peaks(self, states: States, rugged: Indices) -> Mask:
         """Which states lie under a known peak, as far as the rugged coordinates tell."""
-        peaks = self.peaks
         under = np.zeros(len(states.points), bool)
         places = states.points[:, rugged]
-        reaches = KNOWN_WIDTHS * row_norms(peaks.factors)[:, rugged]
-        for k in np.flatnonzero(peaks.flat == 0):
-            near = (abs(places - peaks.points[k, rugged]) < reaches[k]).all(axis=1)
-            under |= near & (states.totals < peaks.heights[k])
+        reaches = KNOWN_WIDTHS * row_norms(self.peaks.factors)[:, rugged]
+        for k in np.flatnonzero(self.peaks.flat == 0):
+            near = (abs(places - self.peaks.points[k, rugged]) < reaches[k]).all(axis=1)
+            under |= near & (states.totals < self.peaks.heights[k])
         return under
 
     def _best_along(self, rugged: Indices, axis: int, stretch: _Stretch, n: int) -> States:

@@ -58,17 +58,16 @@ def _usual_maps(
 ) -> Iterator[Element]:
     """Maps from a peak to its equals, then mirrors and half turns, and then exchanges."""
     dim = evaluator.dim
-    period = evaluator.period
     axes = np.arange(dim)
     mirrors = np.nan_to_num(evaluator.lower + evaluator.upper, nan=0, posinf=np.nan, neginf=np.nan)
     for other in equals[:MOST_MATCHED]:
-        yield _matching(peak, other, widths, mirrors, period)
+        yield _matching(peak, other, widths, mirrors, evaluator.period)
     for size in (1, 2, dim):
         for chosen in combinations(axes, size):
             moved = np.isin(axes, chosen)
             yield axes, np.where(moved, -1.0, 1), np.where(moved, mirrors, 0)
-            if period[moved].all():
-                yield axes, np.ones(dim), np.where(moved, period / 2, 0)
+            if evaluator.period[moved].all():
+                yield axes, np.ones(dim), np.where(moved, evaluator.period / 2, 0)
     for sources in exchanges(dim):
         yield sources, np.ones(dim), np.zeros(dim)
 

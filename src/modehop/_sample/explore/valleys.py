@@ -45,21 +45,20 @@ def _sweep(peaks: PeakList, box: Array, n: int, rng: np.random.Generator) -> tup
 
     Returns how many lay beyond valleys, and whether the climbs found a weighty peak.
     """
-    evaluator = peaks.evaluator
     points = Prober(peaks, box, rng).nearby(n)
-    heights = evaluator(points)
+    heights = peaks.evaluator(points)
     usable = heights > peaks.heights.max() - DEEPEST
     points = points[usable]
     heights = heights[usable]
     if not len(points):
         return 0, False
     apart = _beyond_valleys(peaks, points, heights)
-    began_at = evaluator.spent
+    began_at = peaks.evaluator.spent
     # From afar, a cluster of peaks has no valleys, and only a whole climb tells them apart.
     far = rng.permutation(np.flatnonzero(heights <= np.median(heights)))
     rows = np.append(apart[:RARE], far[:BLIND_CLIMBS])
     roots = peaks.factors[peaks.laplace.log_density(points[rows])[1]]
-    with evaluator.allowing(max(n, 2 * peak_cost(evaluator))):
+    with peaks.evaluator.allowing(max(n, 2 * peak_cost(peaks.evaluator))):
         peaks.climb_from(points[rows], heights[rows], roots, closing=0)
     # A flat peak may be just another point of a curved ridge, which has valleys within its bend.
     weighty = (peaks.shares > WORTH_FINDING) & (peaks.flat == 0)

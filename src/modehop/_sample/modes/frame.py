@@ -62,17 +62,16 @@ class ModeFrame:
     @classmethod
     def around(cls, evaluator: Evaluator, user: Array, user_peaks: Array) -> ModeFrame:
         """The frame that suits these draws and peaks, which are in the user's coordinates."""
-        prior = evaluator.mapped
         dim = user.shape[1]
-        logs = logarithmic(prior) if prior else np.zeros(dim, bool)
+        logs = logarithmic(evaluator.mapped) if evaluator.mapped else np.zeros(dim, bool)
         few = thinned(user, SCALING_DRAWS)
         logged = with_logs(few, logs)
         low, median, high = np.quantile(logged, SPAN_QUANTILES, axis=0)
         spans = np.where(high > low, high - low, np.ptp(logged, axis=0))
         scales = np.where(spans > 0, spans / 4, 1.0)
         frame = cls(logs, median, scales, np.zeros(dim), evaluator.target._period / scales)
-        if prior:
-            for i in np.flatnonzero(prior.stepped):
+        if evaluator.mapped:
+            for i in np.flatnonzero(evaluator.mapped.stepped):
                 gaps = np.diff(np.unique(user[:, i]))
                 frame.steps[i] = np.median(gaps) / scales[i] if len(gaps) else 1
         if dim > MOST_COORDINATES:

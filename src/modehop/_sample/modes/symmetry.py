@@ -87,7 +87,6 @@ class Folding:
     def __call__(self, evaluator: Evaluator, points: Array) -> tuple[Indices, Array]:
         """The element that folds each point, and the folded points."""
         group = self.group
-        period = evaluator.period
         bases = group.undo(np.arange(len(group)), np.tile(self.base, (len(group), 1)))
         precisions = np.empty(bases.shape)
         np.put_along_axis(precisions, group.sources, self.widths**-2.0, axis=1)
@@ -95,7 +94,7 @@ class Folding:
 
         # The squared distances to the base's images are expanded into products of matrices, so
         # that no array is as large as (point, element, dim).
-        linear = moved & (period == 0)
+        linear = moved & (evaluator.period == 0)
         offsets = points[:, linear] - self.base[linear]
         gaps = bases[:, linear] - self.base[linear]
         weights = precisions[:, linear]
@@ -103,12 +102,12 @@ class Folding:
         distances += (weights * gaps**2).sum(axis=1)
 
         # On a circle, the distance is that of the chord.
-        circular = moved & (period > 0)
-        radii = period[circular] / (2 * np.pi)
+        circular = moved & (evaluator.period > 0)
+        radii = evaluator.period[circular] / (2 * np.pi)
         phases = np.exp(1j * points[:, circular] / radii)
         base_phases = np.exp(1j * bases[:, circular] / radii)
         weights = 2 * precisions[:, circular] * radii**2
         distances += weights.sum(axis=1) - (phases.conj() @ (weights * base_phases).T).real
 
         elements = distances.argmin(axis=1)
-        return elements, wrapped(group.apply(elements, points), evaluator.lower, period)
+        return elements, wrapped(group.apply(elements, points), evaluator.lower, evaluator.period)
