@@ -17,7 +17,6 @@ from modehop._sample.mixture import (
     marginals,
     ordering,
     refitting,
-    shear,
     unfolding,
 )
 from modehop._sample.mixture.transport import Transport
@@ -49,8 +48,6 @@ PARTS: dict[str, Switch] = {
     "unfolding": replaced(unfolding, "refitted", first),
     "shears": replaced(Transport, "sheared", first),
     "funnel_shears": replaced(ordering.ShearSearch, "with_funnels", lambda _, chain: chain),
-    "bearings": replaced(shear, "_with_bearing", first),
-    "plainer": replaced(shear, "plainer", first),
     "fitted_tails": replaced(components, "with_fitted_tails", first),
     "marginals": replaced(refitting, "_marginals", nothing),
     "fineness": replaced(marginals, "_fineness", lambda *_: 1),

@@ -69,10 +69,10 @@ def fit(rng):
     """A poor one, with a knee, both kinds of shear and a mirror image."""
     unfolding, points = Unfolding(WALLS, np.array([[1.5, 0, 0], [0, 0, 0]])), exact(rng)
     terms = np.array([[0] * 5, [1, 0, 0, 0, 0]])
-    line, turn = Series(terms, np.array([[0.3], [0.4]])), Series(terms, np.eye(2))
+    line = Series(terms, np.array([[0.3], [0.4]]))
     shears = [
         Shear(1, line, log_spread=line, limits=np.array([-2.0, 2])),
-        Shear(2, line, bearing=turn),
+        Shear(2, line),
     ]
     features = Features.of(unfolding.forward(points)[0], points, PERIOD)
     centres, factors = np.array([[1.0, 1, 0], [3, 0, 2]]), np.array([np.eye(3), 1.5 * np.eye(3)])

@@ -18,7 +18,6 @@ LEAST_REACH = 4.0  # so that they leave a peak that fills its box
 MOST_REACH = 1e12  # beyond which the peak's width is lost in rounding
 LEAST_CHANCE = 1e-3  # of being probed about, since a slight peak may lie beside a heavy one
 INNER_SIZES = 0.05, 0.8  # of the box: the range of the shrunken boxes, to cover any usual margin
-CLOUD_SIZES = 0.2, 2.0  # of the known peaks' spread: both within their cluster and around it
 
 
 def search_extent(points: Array, factors: Array, box: Array) -> Array:
@@ -59,7 +58,6 @@ class Prober:
             self.shaped_about: 1.0,
             self.few_coordinates: 1.0,
             self.along_lines: 0.7,
-            self.among: 1.5 if len(self.points) > 1 else 0.0,
         }
         return self._mixed(kinds, n)
 
@@ -69,7 +67,6 @@ class Prober:
             self.round_about: 2.0,
             self.shaped_about: 1.0,
             self.outwards: 2 * self.bounded.mean(),
-            self.among: 2.0 if len(self.points) > 1 else 0.0,
         }
         return self._mixed(kinds, n)
 
@@ -161,11 +158,3 @@ class Prober:
         uniform = self.rng.random(n) < 0.5
         distances = np.where(uniform, self.rng.random(n) * reach, self._radii(reach))
         return points + distances[:, None] * steps
-
-    def among(self, n: int) -> Array:
-        """Probes in a cloud about as wide as the known peaks are spread."""
-        middle = self.chances @ self.points
-        units = self.widths.max(axis=0)
-        spread = np.sqrt(self.chances @ ((self.points - middle) / units) ** 2 + 1)
-        sizes = self.rng.uniform(*CLOUD_SIZES, (n, 1)) * spread * units
-        return middle + sizes * self.rng.standard_normal((n, self.dim))

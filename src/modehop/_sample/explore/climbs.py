@@ -26,7 +26,7 @@ FLOOR_DRAWS = 200  # of the prior, whose least density says how far out the sear
 
 
 def _searched(peaks: PeakList, known: Known, planned: float, rng: np.random.Generator) -> Found:
-    """The result of probes and climbs, planned for so many evaluations since the list was opened."""
+    """The result of probes and climbs, planned for so many evaluations from the list's opening."""
     evaluator = peaks.evaluator
     planned_end = peaks.opened_at + planned
     drawn = known.origin.marginals.draw(int(PRIOR_SHARE * evaluator.remaining), rng)

@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import Array, Indices
 from ..._core import moments
 from ..._engine.mixture import Mixture, log_peak
-from ..._geometry import displacement, lower_factor, normalised, positive_spectrum, usable_factors
+from ..._geometry import displacement, positive_spectrum, usable_factors
 from .cells import TINY, effective_sizes, rows_by_cell
 
 COMPONENT_DOFS = np.array([1.0, 2, 3, 5, 8, 14, 30, 80, 400])  # from Cauchy to all but normal
@@ -95,17 +95,6 @@ def from_cells(anchor: Mixture, cells: Indices, cloud: Cloud) -> Mixture:
     sums = np.array([(gaps[rows].T * cloud.weights[rows]) @ gaps[rows] for rows in groups])
     counts = cloud.independence * effective_sizes(cells, cloud.weights, len(anchor))
     return _from_sums(anchor, anchor.centres, sums, counts)
-
-
-def merged(mixture: Mixture) -> Mixture:
-    """One component with the spread of them all."""
-    weights = normalised(mixture.log_weights)
-    top = np.array([mixture.log_weights.argmax()])
-    gaps = displacement(mixture.centres, mixture.centres[top], mixture.period)
-    centre = mixture.centres[top] + weights @ gaps
-    roots = np.concatenate([mixture.factors, (gaps - weights @ gaps)[:, :, None]], axis=2)
-    root = lower_factor(np.hstack(list(roots * np.sqrt(weights)[:, None, None])))
-    return replace(mixture.select(top), centres=centre, factors=usable_factors(root[None], centre))
 
 
 def whitened(mixture: Mixture, cells: Indices, points: Array) -> Array:

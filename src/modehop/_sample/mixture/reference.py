@@ -9,15 +9,12 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._engine.mixture import Mixture, chosen_rows
-from ..._geometry import normalised, resampled, row_norms, usable_factors
-from .components import merged
+from ..._geometry import resampled
 from .fit import Fit
 from .marginals import TailedMarginals
 
 MOST_DEFENSIVE = 32  # components; more would double the cost of a large fit
-LEAST_AXIS_WEIGHT = 0.03  # in the choice of a coordinate to stretch; the most is about one
-WIDE_DOF = 3.0  # at most, of a copy that is wider all round, so that its tails are the heavier
-DEFENSIVE_STRETCH = 3.5  # times a component's width, along one coordinate
+WIDE_DOF = 3.0  # at most, of a defensive copy, so that its tails are the heavier
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,44 +82,19 @@ class Reference:
 
 
 def with_defensive(fit: Fit, share: float, rng: np.random.Generator) -> tuple[Fit, Indices]:
-    """The fit with heavy-tailed copies of some components added, and each component's parent.
+    """The fit with wider, heavy-tailed copies of some components, which bound the weights.
 
-    Some are wider all round, which bounds the importance weights. The others are stretched along
-    one coordinate, since a long tail there is out of reach of any draw that is far out in all.
+    Also returns the component behind each of its own.
     """
     mixture = fit.mixture
-    size, dim = mixture.centres.shape
-    count = min(
-        MOST_DEFENSIVE,
-        2 * size * dim,
-        max(8 * MOST_DEFENSIVE // len(fit.group), MOST_DEFENSIVE // 4),
-    )
-    whole = merged(mixture)
+    count = min(2 * len(mixture), max(MOST_DEFENSIVE // len(fit.group), MOST_DEFENSIVE // 4))
     parents = resampled(np.exp(mixture.log_weights / 2), count, rng)
     copies = mixture.select(parents)
-    stretched = np.arange(count) % 4 > 0  # three copies in four
-    if fit.transport.shears and size > 1:  # shears should hold beyond any one component
-        wholes = whole.select(np.zeros(count // 2, int))
-        copies = Mixture.joined([wholes, copies.select(np.arange(len(wholes), count))])
-    # A coordinate that takes several components to cover is likelier to have a long tail.
-    widths = row_norms(mixture.factors) / row_norms(whole.factors)
-    within = normalised(mixture.log_weights) @ widths**2
-    axes = resampled(np.clip(1 - within, 0, 1) ** 2 + LEAST_AXIS_WEIGHT, count, rng)
-    # Stretch along the regression of the other coordinates on that one.
-    rows = copies.factors[np.arange(count), axes]
-    along = rows / row_norms(rows)[:, None]
-    roots = (
-        copies.factors
-        + (DEFENSIVE_STRETCH - 1) * (copies.factors @ along[:, :, None]) * along[:, None]
-    )
-    wider = copies.factors * (1 + 1.5 / np.sqrt(dim))
     copies = replace(
         copies,
         log_weights=np.zeros(count),
-        factors=usable_factors(np.where(stretched[:, None, None], roots, wider), copies.centres),
-        dof=np.where(
-            stretched, np.minimum(copies.dof, 5 + dim), np.clip(copies.dof / 2, 1, WIDE_DOF)
-        ),
+        factors=copies.factors * (1 + 1.5 / np.sqrt(mixture.dim)),
+        dof=np.clip(copies.dof / 2, 1, WIDE_DOF),
     )
     joined = Mixture.joined([mixture.weighing(np.log1p(-share)), copies.weighing(np.log(share))])
-    return replace(fit, mixture=joined), np.append(np.arange(size), parents)
+    return replace(fit, mixture=joined), np.append(np.arange(len(mixture)), parents)

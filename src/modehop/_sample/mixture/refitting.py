@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import Array, Indices
 from ..._geometry import normalised, resampled
 from .approximation import LIGHTEST, Approximation
-from .cells import Sample, effective_sizes, scaled_by_cell
+from .cells import Sample, scaled_by_cell
 from .components import Cloud
 from .marginals import TailedMarginals
 from .particles import WeightedSample
@@ -27,19 +27,6 @@ MARGINAL_POINTS = 8000
 BORROWED = 0.15  # of the weight of a point, for a part that another explains it better than
 FIRST_SHEARED_SHARE, USELESS_SHARE = 0.6, 0.25  # beside the plain part's, at first and at last
 FIT_POINTS, POINTS_A_CELL = 6000, 150  # that the mixture is fitted to, at least
-
-
-def _flattened(cells: Indices, log_weights: Array, size: int, needed: int) -> Array:
-    """Weights that sum to one in each cell, and are tempered where too few would count."""
-    log_weights = scaled_by_cell(cells, log_weights, size)
-    wanted = np.minimum(needed, np.bincount(cells, minlength=size) / 3)
-    weights = np.exp(log_weights)
-    for power in POWERS:
-        short = (effective_sizes(cells, weights, size) < wanted)[cells]
-        if not short.any():
-            break
-        weights[short] = np.exp(power * log_weights[short])
-    return weights / np.bincount(cells, weights, size)[cells]
 
 
 @dataclass(frozen=True)
@@ -87,7 +74,8 @@ class _PartSample:
         """The part, fitted behind this map to a thinned sample in which every cell has points."""
         cells = self.cells
         size, dim = self.part.fit.mixture.centres.shape
-        within = _flattened(cells, self.sample.log_weights, size, 2 * dim + 6)
+        within = np.exp(scaled_by_cell(cells, self.sample.log_weights, size))
+        within /= np.bincount(cells, within, size)[cells]
         quota = self.masses * max(FIT_POINTS, 10 * dim**2, 50 * size)
         chances = within * np.maximum(quota, max(POINTS_A_CELL, 20 * dim))[cells]
         rows = np.flatnonzero((rng.random(len(chances)) < chances) & np.isin(cells, self.kept))

@@ -13,15 +13,14 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from .cells import TINY
-from .series import Series, extended, features_of, linear_features, plainer, regressed, single_terms
+from .series import Series, extended, features_of, linear_features, regressed, single_terms
 
 MOST_TERMS = 160  # which a few thousand points can still determine
-BEARING_TERMS = 20  # enough to wind round; the centre does the rest better
 ROBUST_DOF = 3.0  # of the residuals, so that points off the sheet do not bend it
 NECK_POWER = 3  # of the spread, by which a funnel's points are weighted; 2 would suit its bulk
 STEEP_SLOPE = 0.25  # in log spread for each spread of a coordinate that a funnel runs along
 MEAN_LOG_SIZE = -0.55  # of a standard normal, when tiny sizes are left out
-FRESH_PASSES = 3  # for a bearing or a funnel that starts from nothing; one is enough afterwards
+FRESH_PASSES = 3  # for a funnel that starts from nothing; one is enough afterwards
 SPREAD_FLOOR = 0.03  # of the median, so that a few points do not decide a weighted fit
 
 
@@ -33,12 +32,11 @@ def _wrapped(gaps: Array, period: float) -> Array:
 class Shear:
     """The centre and the scale of one coordinate, as series in the others.
 
-    An angle is first turned by a *bearing*, which can wind, and is not scaled.
+    An angle is not scaled.
     """
 
     axis: int
     centre: Series = field(default_factory=Series)
-    bearing: Series = field(default_factory=lambda: Series(coefficients=np.array([[1.0, 0]])))
     log_spread: Series = field(default_factory=Series)
     limits: Array = field(default_factory=lambda: np.zeros(2))  # of the log spread
     linear: bool = False  # a funnel
@@ -46,21 +44,16 @@ class Shear:
     @cached_property
     def reads(self) -> set[int]:
         """The coordinates on which it depends."""
-        return self.centre.reads | self.bearing.reads | self.log_spread.reads
+        return self.centre.reads | self.log_spread.reads
 
     def spread(self, features: Array) -> Array:
         return np.exp(np.clip(self.log_spread(features)[0], *self.limits))
-
-    def turn(self, features: Array, period: float) -> Array:
-        """The angle of the bearing, in the coordinate's units."""
-        east, north = self.bearing(features)
-        return np.arctan2(north, east) * (period / (2 * np.pi))
 
     def centre_and_scale(self, features: Array, period: float) -> tuple[Array, Array]:
         """What is subtracted from the coordinate at each point, and what then divides it."""
         centre = self.centre(features)[0]
         if period:
-            return centre + self.turn(features, period), np.ones(len(centre))
+            return centre, np.ones(len(centre))
         return centre, self.spread(features)
 
     def residuals(self, features: Array, column: Array, period: float) -> tuple[Array, Array]:
@@ -81,19 +74,6 @@ def _with_spread(
     return replace(shear, log_spread=series, limits=np.array([fitted.min() - 4, fitted.max() + 2]))
 
 
-def _with_bearing(
-    shear: Shear, features: Array, usable: Indices, angles: Array, effective: float
-) -> Shear:
-    """The shear with its bearing regressed on the cosine and sine of the angles."""
-    targets = np.array([np.cos(angles), np.sin(angles)])
-    weights = np.ones(len(angles))
-    series = shear.bearing
-    for _ in range(1 if shear.limits.any() else FRESH_PASSES):
-        terms = extended(series.terms, features, usable, targets - series(features), weights)
-        series = regressed(terms, features, targets, weights, effective, BEARING_TERMS)
-    return replace(shear, bearing=series)
-
-
 def learnt(
     shear: Shear,
     features: Array,
@@ -105,15 +85,13 @@ def learnt(
 ) -> Shear:
     """The shear after some passes of adding and dropping terms, by reweighted least squares."""
     usable = features_of(inputs)
-    if period:
-        shear = _with_bearing(shear, features, usable, 2 * np.pi * column / period, effective)
-        column = _wrapped(column - shear.turn(features, period), period)
+    if period:  # cut the circle opposite the mean
+        mean = np.angle(np.exp(2j * np.pi * column / period).sum()) * period / (2 * np.pi)
+        column = mean + _wrapped(column - mean, period)
     terms = shear.centre.terms
     weights = _relative(shear.spread(features)) ** -2
     for done in range(passes + 1):
         centre = regressed(terms, features, column[None], weights, effective, MOST_TERMS)
-        if done == passes:
-            centre = plainer(centre, features, usable, column[None], weights, effective)
         errors = column - centre(features)
         if done == passes or done % 2 == 0:
             shear = _with_spread(shear, features, usable, abs(errors[0]), effective)
