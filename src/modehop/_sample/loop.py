@@ -219,8 +219,6 @@ class Loop:
             has_flat_peak=bool(peaks.flat.any()),
             peaks_are_gaussian=known.peaks_are_gaussian,
             rugged=known.rugged,
-            valley_probes=known.valley_probes,
-            last_strike=known.last_strike,
             surveys=len(self.surveyed),
             has_smc_evidence=len(known.descent.betas) > 1,
             inherits_survey=known.earlier_surveyed and known.earlier is None and not self.surveyed,

@@ -20,10 +20,6 @@ PEAK_IN_A_NECK = (
     "The highest peak is far above the draws, as in the neck of a funnel, and no search from the "
     "prior could be made. {again}"
 )
-LUCKY_STRIKE = (
-    "A mode that lies under another's tails was struck only by luck, after "
-    "{s.search.last_strike:,} probes, so others may be missing. {again}"
-)
 UNWEIGHED = (
     "The search saw {s.fit.unweighed} places that may hold mass, and could not pay to weigh them. "
     "{again}"

@@ -12,7 +12,6 @@ ENOUGH_SEARCH = 3.5  # times a few climbs: a few dozen climbs, and as much again
 LEAST_CLIMBS = 50  # which miss a mode that draws a tenth of them once in 200 runs
 CLIMBS_A_MODE = 20  # which miss one that draws a fifth of its share of them once in fifty runs
 AGREEING_SHARE, AGREEING_CLIMBS, LEAST_HITS = 0.55, 12, 3  # that end at known peaks; and at each
-CONFIRMING = 10  # times the probes that struck a hidden mode: enough for one thrice as well hidden
 TYPICAL_FALL = 1.2  # in log density a coordinate, below a peak; a Gaussian has 0.5, and a cusp 1
 PLAIN_RATE, PLAIN_SIZE = 0.25, 3  # a plain fit's acceptance, and its components for each peak
 RIDGE_RATE = 0.65  # that acceptance with a flat peak, which may be one point of a ring
@@ -66,9 +65,8 @@ def _is_plain(status: Status) -> bool:
 def _search_doubts(status: Status) -> Iterator[Doubt]:
     """The doubts that no better fit would settle."""
     search = status.search
-    in_a_neck = status.peak_fall > TYPICAL_FALL * (status.dim + 8)
     unsurveyed = not (search.surveys or search.inherits_survey)
-    if unsurveyed and in_a_neck:
+    if unsurveyed and status.peak_fall > TYPICAL_FALL * (status.dim + 8):
         yield Doubt(Kind.SURVEY, messages.PEAK_IN_A_NECK)
     agreed = search.peaks_are_gaussian or (_climbs_agree(search) and not search.rugged)
     if not search.surveys and search.evaluations < ENOUGH_SEARCH * search.usual_cost:
@@ -77,8 +75,6 @@ def _search_doubts(status: Status) -> Iterator[Doubt]:
         yield Doubt(Kind.SURVEY, messages.CLIMBS_DISAGREE)
     elif _wants_climbs(status) and search.climbs < LEAST_CLIMBS:
         yield Doubt(Kind.CLIMB, messages.FEW_CLIMBS)
-    if search.valley_probes < CONFIRMING * search.last_strike and not in_a_neck:
-        yield Doubt(Kind.PROBE, messages.LUCKY_STRIKE)
 
 
 def _fit_doubts(status: Status) -> Iterator[Doubt]:

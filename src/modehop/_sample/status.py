@@ -37,8 +37,6 @@ class SearchStatus:
     has_flat_peak: bool
     peaks_are_gaussian: bool
     rugged: bool
-    valley_probes: int
-    last_strike: int  # their number, when one last struck a mode under another's tails
     surveys: int  # that could run
     has_smc_evidence: bool  # whether a population has reached the target
     inherits_survey: bool  # from an earlier result that searched this same space

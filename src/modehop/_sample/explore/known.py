@@ -48,8 +48,6 @@ class Known:
     rugged: bool = False  # whether some coordinate has many maxima
     searched: int = 0  # evaluations spent on probes and climbs
     prior_draws: int = 0  # that were ranked as leads
-    valley_probes: int = 0
-    last_strike: int = 0  # their number, when one last struck a weighty mode under another's tails
     # The counts of evaluations after which peaks have yet to be tried for symmetries and echoes.
     symmetries_since: int = 0
     echoes_since: int = 0

@@ -7,8 +7,6 @@ evaluation where a climb costs hundreds, so nearly all of the budget goes on pro
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._checks import Array, Indices
@@ -40,18 +38,15 @@ def _beyond_valleys(peaks: PeakList, points: Array, heights: Array) -> Indices:
     return rows
 
 
-def _sweep(peaks: PeakList, box: Array, n: int, rng: np.random.Generator) -> tuple[int, bool]:
-    """Make n probes and climb from a few.
-
-    Returns how many lay beyond valleys, and whether the climbs found a weighty peak.
-    """
+def _sweep(peaks: PeakList, box: Array, n: int, rng: np.random.Generator) -> bool:
+    """Make n probes and climb from a few. Returns whether more probes could tell more."""
     points = Prober(peaks, box, rng).nearby(n)
     heights = peaks.evaluator(points)
     usable = heights > peaks.heights.max() - DEEPEST
     points = points[usable]
     heights = heights[usable]
     if not len(points):
-        return 0, False
+        return False
     apart = _beyond_valleys(peaks, points, heights)
     began_at = peaks.evaluator.spent
     # From afar, a cluster of peaks has no valleys, and only a whole climb tells them apart.
@@ -62,7 +57,7 @@ def _sweep(peaks: PeakList, box: Array, n: int, rng: np.random.Generator) -> tup
         peaks.climb_from(points[rows], heights[rows], roots, closing=0)
     # A flat peak may be just another point of a curved ridge, which has valleys within its bend.
     weighty = (peaks.shares > WORTH_FINDING) & (peaks.flat == 0)
-    return len(apart), bool((weighty & (peaks.found_at > began_at)).any())
+    return len(apart) <= RARE or bool((weighty & (peaks.found_at > began_at)).any())
 
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
@@ -70,14 +65,6 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     # A probe that the prior rules out costs no evaluation, so the sweeps are counted too.
     for _ in range(1 + evaluator.remaining // SWEEP):
         n = min(SWEEP, (evaluator.remaining - peak_cost(evaluator)) // 2)
-        if n < SWEEP / 8:
+        if n < SWEEP / 8 or not _sweep(peaks, known.origin.box, n, rng):
             break
-        strikes, found = _sweep(peaks, known.origin.box, n, rng)
-        known = replace(known, valley_probes=known.valley_probes + n)
-        if strikes > RARE:  # with valleys everywhere, a strike was no luck
-            known = replace(known, last_strike=0)
-            if not found:
-                break
-        elif strikes and found:
-            known = replace(known, last_strike=known.valley_probes)
     return with_peaks(known, peaks)
