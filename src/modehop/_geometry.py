@@ -8,6 +8,8 @@ from ._checks import Array, Indices
 
 WIDEST = 1e140  # squares of anything wider would overflow
 
+TINY = 1e-300  # a floor that keeps a quotient or a logarithm finite
+
 
 def displacement(x: Array, origin: Array, period: Array) -> Array:
     """``x - origin``, by the short way round where the period is not zero."""

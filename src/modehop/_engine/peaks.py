@@ -15,12 +15,12 @@ class Peaks:
 
     points: Array
     heights: Array
-    factors: Array
-    flat: Indices
-    groups: Indices
-    hits: Indices
-    found_at: Indices
-    climbs: int
+    factors: Array  # Cholesky factors of the covariances
+    flat: Indices  # nonzero if the peak is flat in some direction
+    groups: Indices  # peaks with the same number are one mode
+    hits: Indices  # the climbs that ended there
+    found_at: Indices  # the evaluations that had been spent
+    climbs: int  # in all, that ended at a peak and were not aimed
 
     @property
     def shares(self) -> Array:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, Indices, Mask
+from .._engine.rows import Rows
 from .._evaluation.evaluator import Evaluator
-from .._geometry import row_norms
+from .._geometry import TINY, row_norms
 from .region import follow
-from .scan import LARGEST_COORDINATE, TINY, diagonal, refuse_improper
+from .scan import LARGEST_COORDINATE, diagonal, refuse_improper
 
 DIFFERENCE_STEP = 1e-3  # in widths: large enough for a density computed in single precision
 SMALL_GAIN = 1e-3  # in log density, for each coordinate: a step that gains less has stalled
@@ -30,7 +31,7 @@ Absorber = Callable[[Indices, Array, Array], Indices]
 
 
 @dataclass
-class Climbs:
+class Climbs(Rows):
     """Where some climbs stand, with a row for each."""
 
     points: Array
@@ -38,9 +39,6 @@ class Climbs:
     roots: Array  # `roots @ roots.T` estimates the inverse Hessian, and scales every step
     converged: Mask
     absorbed: Indices  # the known peak that a climb ran into, or -1
-
-    def select(self, rows: Indices | Mask) -> Climbs:
-        return Climbs(**{name: column[rows] for name, column in vars(self).items()})
 
 
 def step_cost(evaluator: Evaluator) -> int:
@@ -147,7 +145,7 @@ class _Climber:
         """Move each of these climbs once, and judge whether it has converged."""
         evaluator = self.evaluator
         climbs = self.climbs
-        start = climbs.select(rows)
+        start = climbs[rows]
         roots, slopes, steps = self._newton_steps(rows, start)
         steepness = (slopes**2).sum(axis=1)
         is_first = self.steps_made[rows] == 0

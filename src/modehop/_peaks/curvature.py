@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array, Indices, Mask
+from .._checks import Array, Mask
+from .._engine.rows import Rows
 from .._evaluation.evaluator import Evaluator
-from .._geometry import row_norms, usable_factors
-from .scan import TINY, bend, diagonal, scan
+from .._geometry import TINY, row_norms, usable_factors
+from .scan import bend, diagonal, scan
 
 MOST_HESSIANS = 3  # for a peak; each resolves a hundredfold elongation that the last could not
 LEAST_CURVATURE = 1e-4  # relative to the axes of a pass; less is left to the scan to measure
@@ -27,20 +28,13 @@ BATCH_VALUES = 2**22  # floats in the largest array of a batch, which bounds its
 
 
 @dataclass
-class _Axes:
+class _Axes(Rows):
     """Axes one width long for some peaks, and how the density falls along them."""
 
     vectors: Array  # (peak, axis, dim)
     powers: Array  # of the distance, with which each peak falls: 2 for a Gaussian
     two_sided: Mask  # (peak, axis): whether there is any density at both ends
     flat: Mask  # whether each peak is flat along some axis
-
-    def select(self, rows: Indices) -> _Axes:
-        return _Axes(**{name: column[rows] for name, column in vars(self).items()})
-
-    def assign(self, rows: Indices, axes: _Axes) -> None:
-        for name, column in vars(axes).items():
-            getattr(self, name)[rows] = column
 
 
 def _scaled_axes(evaluator: Evaluator, points: Array, heights: Array, directions: Array) -> _Axes:
@@ -135,7 +129,7 @@ def curvature(
         rows = rows[: evaluator.remaining // cost]
         if not len(rows):
             break
-        old = axes.select(rows)
+        old = axes[rows]
         if given:
             hessians = _given_hessians(evaluator, evaluator.clip(points[rows]), old.vectors)
             errors = np.zeros(len(rows))
@@ -159,7 +153,7 @@ def curvature(
             break
         mixing, least = _whitening(shrunk[turned], held[turned], floors[turned])
         directions = mixing @ old.vectors[turned]
-        axes.assign(rows, _scaled_axes(evaluator, points[rows], heights[rows], directions))
+        axes[rows] = _scaled_axes(evaluator, points[rows], heights[rows], directions)
         # An eigenvalue near its floor is unresolved, and the new axes may resolve it.
         unresolved = least < np.maximum(3 * floors[turned], 0.001)
         rows = rows[unresolved & (trust[turned] > 0.5)]

@@ -30,20 +30,12 @@ NEGLIGIBLE_RISE = 0.01  # in log density: no peak has moved, so none can have me
 COLUMNS = ("points", "heights", "factors", "flat", "groups", "hits", "found_at")
 
 
-class PeakList:
+class PeakList(Peaks):
     """The known peaks, and the climbs that add to them.
 
     Each of ``COLUMNS`` has a row for each peak. They are shared with the saved `Peaks`, so they
     are replaced, and never changed in place.
     """
-
-    points: Array
-    heights: Array
-    factors: Array  # Cholesky factors of the covariances
-    flat: Indices  # nonzero if the peak is flat in some direction
-    groups: Indices  # peaks with the same number are one mode
-    hits: Indices  # the climbs that ended there
-    found_at: Indices  # the evaluations that had been spent
 
     def __init__(self, evaluator: Evaluator, saved: Peaks | None = None) -> None:
         self.evaluator = evaluator
@@ -53,7 +45,7 @@ class PeakList:
             shapes = np.zeros((0, dim, dim))
             saved = Peaks(np.zeros((0, dim)), np.zeros(0), shapes, none, none, none, none, climbs=0)
         self._set({name: getattr(saved, name) for name in COLUMNS})
-        self.climbs = saved.climbs  # that ended at a peak, and were not aimed
+        self.climbs = saved.climbs
         self.opened_at = evaluator.spent  # so that the peaks found since can be told
         self._aiming = False
 
@@ -72,11 +64,6 @@ class PeakList:
 
     def keep(self, rows: Indices) -> None:
         self._set({name: getattr(self, name)[rows] for name in COLUMNS})
-
-    @property
-    def shares(self) -> Array:
-        """Each peak's share of the mass, by Laplace's approximation."""
-        return self.saved().shares
 
     def modes(self) -> tuple[Indices, Indices]:
         """The highest peak of each mode, and the mode of each peak."""
@@ -132,8 +119,8 @@ class PeakList:
         candidates = ended & (climbs.heights >= lowest)
         if candidates.any():
             # What a climb learns collapses at a cusp, so the curvature starts from the old shape.
-            self._add_new(replace(climbs, roots=roots).select(candidates))
-        return climbs.select(~ended & ~absorbed & (climbs.heights > heights))
+            self._add_new(replace(climbs, roots=roots)[candidates])
+        return climbs[~ended & ~absorbed & (climbs.heights > heights)]
 
     def _absorber(self, starts: Array, closing: float) -> Absorber:
         """The function that names the known peak that a climb has all but reached.
@@ -160,7 +147,7 @@ class PeakList:
         evaluator = self.evaluator
         hits = np.full(len(climbs.points), 0 if self._aiming else 1)
         rows, hits = self._merge_duplicates(climbs, hits)
-        climbs = climbs.select(rows)
+        climbs = climbs[rows]
         flat = np.zeros(len(rows), bool)
         rises = np.full(len(rows), np.inf)
         for _ in range(REFINEMENTS):
@@ -171,13 +158,13 @@ class PeakList:
             if rises.max() < NEGLIGIBLE_RISE:
                 break
             rows, hits = self._merge_duplicates(climbs, hits)
-            climbs = climbs.select(rows)
+            climbs = climbs[rows]
             flat = flat[rows]
             rises = rises[rows]
         # A climb that the budget cut short is no peak, unless it is higher than all that are.
         new = climbs.converged | (climbs.heights > self.heights.max(initial=-np.inf))
         if new.any():
-            self._append(climbs.select(new), flat[new], hits[new])
+            self._append(climbs[new], flat[new], hits[new])
 
     def _append(self, climbs: Climbs, flat: Mask, hits: Indices) -> None:
         """Add a peak for each climb. If there are then too many, drop the lightest."""
@@ -253,7 +240,7 @@ def _refine(evaluator: Evaluator, climbs: Climbs, rows: Indices) -> tuple[Mask, 
     The curvature shows the way to a climb that had stalled on a ridge. Returns which ends are
     flat, and how far each has risen.
     """
-    start = climbs.select(rows)
+    start = climbs[rows]
     factors, flat = curvature(evaluator, start.points, start.heights, start.roots)
     again = climb(evaluator, start.points, start.heights, factors)
     climbs.points[rows] = again.points

@@ -9,9 +9,9 @@ import numpy as np
 from .._checks import Array, Mask
 from .._engine.population import IMPROPER
 from .._evaluation.evaluator import Evaluator
+from .._geometry import TINY
 
 LARGEST_COORDINATE = 1e140  # squares of anything larger would overflow
-TINY = 1e-300  # keeps a logarithm or a quotient finite
 ROUNDING = 1e-12  # of a height: far from a narrow peak, a smaller bend is the point's own rounding
 SCAN_TRIES = 80  # enough to cross the whole range of floats, and then to bisect
 CAUTIOUS_TRIES = 4  # which suffice where the density is nearly Gaussian

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array, Indices, Mask
+from .._engine.rows import Rows
 from .._geometry import displacement
 from .climb import peak_cost, step_cost
 from .curvature import BATCH_VALUES
@@ -32,20 +33,11 @@ FINISHING_WAVES = 2  # more would mostly be single climbs, which leave a pool id
 
 
 @dataclass
-class _Starts:
+class _Starts(Rows):
     """Evaluated points from which climbs may start."""
 
     points: Array
     heights: Array
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def select(self, rows: Indices | Mask) -> _Starts:
-        return _Starts(self.points[rows], self.heights[rows])
-
-    def followed_by(self, more: _Starts) -> _Starts:
-        return _Starts(np.vstack([self.points, more.points]), np.append(self.heights, more.heights))
 
 
 def surprise(peak_list: PeakList, points: Array, heights: Array) -> tuple[Array, Indices, Array]:
@@ -119,7 +111,7 @@ def _climb_from_best(
     Returns the ends of the climbs that were cut short.
     """
     evaluator = peak_list.evaluator
-    unfinished = starts.select(np.arange(0))
+    unfinished = starts[:0]
     scores, peaks, spread = surprise(peak_list, starts.points, starts.heights)
 
     # Where the peaks do not predict the probes, a valley says more than a surprise.
@@ -128,7 +120,7 @@ def _climb_from_best(
     # The highest are tested too, since peers that share an unknown mode surprise nobody.
     ranks = np.argsort(np.argsort([-scores[rows], -starts.heights[rows]])).min(axis=0)
     rows = rows[np.argsort(ranks)][: max(evaluator.remaining - spare, 0) // 8]
-    tested = starts.select(rows)
+    tested = starts[rows]
     apart[rows] = beyond_valley(peak_list, tested.points, tested.heights, peaks[rows])
 
     least_cost = LEAST_STEPS * step_cost(evaluator)
@@ -138,14 +130,14 @@ def _climb_from_best(
         chosen = _pick(scores, apart, starts.heights, min(wave, left // least_cost), rng)
         known = peak_list.points
         spent = evaluator.spent
-        unfinished = _climb_wave(peak_list, starts.select(chosen), left).followed_by(unfinished)
+        unfinished = _Starts.joined([_climb_wave(peak_list, starts[chosen], left), unfinished])
         left = evaluator.remaining - spare
         cost = (evaluator.spent - spent) / len(chosen) + 1
         most = min(WAVE_GROWTH * wave, BATCH_VALUES // evaluator.dim**2 + LEAST_WAVE)
         wave = int(np.clip(WAVE_SHARE * left / cost, LEAST_WAVE, most))
 
         rest = np.setdiff1d(np.arange(len(starts)), chosen)
-        starts = starts.select(rest)
+        starts = starts[rest]
         scores = scores[rest]
         apart = apart[rest]
         peaks = peaks[rest]
@@ -182,13 +174,13 @@ def _finish(peak_list: PeakList, starts: _Starts, budget: float) -> None:
         if not len(order):
             return
         chosen, rest = np.split(order, [max(2, int(left / peak_cost(evaluator)))])
-        ends = _climb_wave(peak_list, starts.select(chosen), end - evaluator.spent)
-        starts = ends.followed_by(starts.select(rest))
+        ends = _climb_wave(peak_list, starts[chosen], end - evaluator.spent)
+        starts = _Starts.joined([ends, starts[rest]])
 
 
 def _usable(peak_list: PeakList, points: Array, heights: Array) -> _Starts:
     """Those of the points that are high enough to climb from."""
-    return _Starts(points, heights).select(heights > peak_list.heights.max() - DEEPEST)
+    return _Starts(points, heights)[heights > peak_list.heights.max() - DEEPEST]
 
 
 def _probe(peak_list: PeakList, box: Array, n: int, rng: np.random.Generator) -> _Starts:
@@ -224,9 +216,9 @@ def search_round(
         _, _, spread = surprise(peak_list, starts.points, starts.heights)
         predictable = _predictable(spread)
         if predictable:
-            starts = starts.followed_by(_probe(peak_list, box, 2 * n, rng))
+            starts = _Starts.joined([starts, _probe(peak_list, box, 2 * n, rng)])
         if seen is not None:
-            starts = starts.followed_by(_usable(peak_list, *seen))
+            starts = _Starts.joined([starts, _usable(peak_list, *seen)])
         unfinished = _climb_from_best(peak_list, starts, overrun, rng)
     _finish(peak_list, unfinished, max(finishing, overrun))
     return predictable

@@ -12,8 +12,5 @@ KEYS = {
         "copy_counts unfolded warming_up shapes constrained description"
     ),
     "Description": saved_as("dims coords observed unnormalised"),
-    "Partition": saved_as("locations heights borders frame fold cells labels copies"),
-    "Frame": saved_as("logs origin scales steps period axes"),
-    "Folding": saved_as("group base widths"),
     "Copies": saved_as("originals sources signs shifts logs"),
 }

@@ -48,10 +48,8 @@ class Atlas:
     ) -> tuple[Indices, Indices]:
         """A chart for each point that has none, and a copy for every point."""
         n = len(points)
-        if len(self.charts) == 1 == len(self.group):
-            return np.zeros(n, int), np.zeros(n, int)
-        if len(self.group) == 1 and UNCHOSEN not in components:
-            return components, np.zeros(n, int)
+        if len(self.group) == 1 and (len(self.charts) == 1 or UNCHOSEN not in components):
+            return np.maximum(components, 0), np.zeros(n, int)
         terms = self.log_terms(points)
         drawn = chosen_rows(np.logaddexp.reduce(terms, axis=1), rng)
         components = np.where(components == UNCHOSEN, drawn, components)

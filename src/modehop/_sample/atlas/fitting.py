@@ -12,20 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._engine.mixture import log_peak
-from ..._geometry import row_norms, squares
-from ..mixture.cells import TINY
+from ..._engine.mixture import Mixture
+from ..._geometry import TINY, row_norms
+from ..mixture.components import Cloud, with_fitted_tails
 from . import bends, funnel_fit
-from .chart import LARGEST_DOF, Chart
+from .chart import Chart
 from .funnel_fit import NOISE_ERRORS
 from .layers import Stretch, undone
 from .walls import WallMap
 
 LEAST_LOG_LENGTH = 0.01  # an axis that changes less is not worth its arithmetic
 SCATTER_RIDGE = 1e-9  # relative: keeps the scatter of too few draws invertible
-CHART_DOFS = (100, 30, 10, 5, 3)  # that are tried against a normal
-TAIL_GAIN = 0.1  # in mean log density, which heavier tails must earn
-SIZE_ITERATIONS = 8  # of the fixed point for a Student-t's size, which converges quickly
 
 
 def _strongest(axes: Array, lengths: Array, least: Array | float) -> tuple[Array, Array]:
@@ -98,25 +95,14 @@ def _stretches(y: Array, scores: Array) -> list[Stretch]:
     return found
 
 
-def _with_tails(chart: Chart, z: Array) -> Chart:
-    """The chart with its likeliest degrees of freedom. Only an unbent one also gets a new size."""
-    distances = squares(z)
-    dim = z.shape[1]
-
-    def likelihood(dof: float, size: float) -> float:
-        finite = min(dof, LARGEST_DOF)
-        fall = 0.5 * (finite + dim) * np.log1p(distances / size / finite).mean()
-        return log_peak(dof, dim) - 0.5 * dim * np.log(size) - fall
-
-    candidates = [(likelihood(np.inf, 1) + TAIL_GAIN, chart)]
-    for dof in CHART_DOFS:
-        size = 1.0
-        for _ in range(0 if chart.bends else SIZE_ITERATIONS):
-            precisions = 1 / (dof + distances / size)
-            size = precisions @ distances / precisions.sum() / dim
-        stretch = replace(chart.stretch, scales=chart.stretch.scales * np.sqrt(size))
-        candidates.append((likelihood(dof, size), replace(chart, stretch=stretch, dof=dof)))
-    return max(candidates, key=lambda pair: pair[0])[1]
+def _with_tails(chart: Chart, points: Array) -> Chart:
+    """The chart with the degrees of freedom and the size that are likeliest at these points."""
+    dim = points.shape[1]
+    standard = Mixture.laplace(np.zeros((1, dim)), np.zeros(1), np.eye(dim)[None], np.zeros(dim))
+    cloud = Cloud(chart.backward(points)[0], np.ones(len(points)))
+    fitted = with_fitted_tails(standard, cloud, np.random.default_rng(0))
+    stretch = replace(chart.stretch, scales=chart.stretch.scales * fitted.factors[0, 0, 0])
+    return replace(chart, stretch=stretch, dof=float(fitted.dof[0]))
 
 
 class _Stage(NamedTuple):
@@ -153,7 +139,9 @@ def to_draws(old: Chart, points: Array, gradients: Array, held_out: Array) -> Ch
             stages.append(stretched(outer, *undone(funnel, *draws)))
             funnel.gain = stages[-1].likelihood - plain.likelihood
     _, charts, y, scores = max(stages, key=lambda stage: stage.likelihood)
+    candidates = [*charts, *(_with_tails(chart, points[::2]) for chart in charts)]
     if bent := bends.fitted(*undone(charts[0].stretch, y, scores)):
-        charts.append(replace(charts[0], bends=bent))
-    tailed = [_with_tails(chart, chart.backward(points[::2])[0]) for chart in charts]
-    return max(tailed, key=likelihood)
+        candidates += [
+            replace(charts[0], bends=bent, dof=dof) for dof in (np.inf, candidates[2].dof)
+        ]
+    return max(candidates, key=likelihood)

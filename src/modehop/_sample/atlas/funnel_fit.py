@@ -6,8 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._checks import Array
-from ..._geometry import squares
-from ..mixture.cells import TINY
+from ..._geometry import TINY, squares
 from .funnel import Features, Funnel
 from .layers import Basis, Stretch
 

@@ -12,7 +12,7 @@ from ..._checks import Array, Indices
 from ..._engine.mixture import Mixture
 from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import displacement
+from ..._geometry import TINY, displacement
 from ..._peaks.peak_list import PeakList
 from ..mixture.origin import Origin
 from ..mixture.particles import Particles
@@ -80,7 +80,7 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         return None
     offsets = displacement(np.array([states.points for states in trace]), trace[-1].points, period)
     centres = trace[-1].points + offsets.mean(axis=0)
-    widths = offsets.std(axis=0) + 1e-300
+    widths = offsets.std(axis=0) + TINY
     stuck = (offsets == 0).all(axis=(0, 2))
     masses = np.where(stuck, -np.inf, np.nan_to_num(masses, nan=-np.inf))
     rows = np.flatnonzero(masses > np.sort(masses)[-2] - LIGHT_CHAIN - evaluator.dim / 2)

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import Array, Mask
+from ..._checks import Array
+from ..._engine.rows import Rows
 from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import squares
+from ..._geometry import TINY, squares
 from ..atlas.walls import WallMap
 from ..mixture.origin import Origin
 
@@ -49,7 +50,7 @@ def _schedule(tempered: Array, moves: int) -> Iterator[tuple[Array, bool]]:
 
 
 @dataclass
-class _Place:
+class _Place(Rows):
     """Where the chains are, in free coordinates."""
 
     y: Array  # the points in those coordinates
@@ -78,10 +79,6 @@ class _Place:
     def gradient(self, betas: Array) -> Array:
         return np.nan_to_num(self.by_rest + betas[:, None] * self.by_values, posinf=0, neginf=0)
 
-    def moved(self, accepted: Mask, other: _Place) -> _Place:
-        pairs = zip(vars(other).values(), vars(self).values(), strict=True)
-        return _Place(*(np.where(accepted, new.T, old.T).T for new, old in pairs))
-
 
 def hamiltonian(
     evaluator: Evaluator, origin: Origin, starts: Array, rng: np.random.Generator
@@ -95,7 +92,7 @@ def hamiltonian(
     live = np.flatnonzero(np.isfinite(here.values))
     if not len(live):
         return [], np.zeros(0)
-    here = _Place(*(column[np.resize(live, n)] for column in vars(here).values()))
+    here = here[np.resize(live, n)]
     widest = LONGEST_STEP * walls.invert(starts).std(axis=0)
     schedule = [*_schedule(here.tempered, MOVES)]
     stiffness = np.maximum(here.gradient(schedule[0][0]) ** 2, widest**-2.0)
@@ -120,14 +117,14 @@ def hamiltonian(
             0.5 * (there.gradient(betas) - here.gradient(betas)) ** 2, 1e4 * stiffness
         )
         stiffness += (1 - MEMORY) * np.where(accepted[:, None], changes - stiffness, 0)
-        here = here.moved(accepted, there)
+        here = _Place.joined([here, there])[np.where(accepted, n, 0) + np.arange(n)]
         sizes = sizes * np.exp(TUNING_GAIN * (rates - TRAJECTORY_RATE))
         if kept:
             trace.append(here)
     heights = np.mean([place.height(np.ones(n)) for place in trace], axis=0)
     stiffness = np.mean([place.gradient(np.ones(n)) ** 2 for place in trace], axis=0)
     states = [States(place.points, place.values, place.priors) for place in trace]
-    return states, heights - 0.5 * np.log(stiffness + 1e-300).sum(axis=1)
+    return states, heights - 0.5 * np.log(stiffness + TINY).sum(axis=1)
 
 
 def by_coordinates(

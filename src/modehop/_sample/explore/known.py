@@ -59,5 +59,5 @@ class Found:
 
     known: Known  # with what the explorer has learnt
     components: Fit | None = None  # rough ones, whose weights are guesses of their masses
-    points: Particles | None = None  # that lie in the mass
+    points: Particles | None = None  # that lie in the mass, any that a fit has underrated first
     population: Approximation | None = None  # a fit that has its own walkers and evidence

@@ -121,7 +121,7 @@ class _Population:
         fit = replace(fit, walkers=sample.resampled(count, rng))
         # The step's own estimate of the evidence stands in, if the level's draws find nothing.
         gain = log_sum(sample.log_weights) - log_sum(old.log_weights) + step * slopes.max()
-        carried = replace(fit, log_evidence=float((fit.log_evidence or 0) + gain), error=1.0)
+        carried = replace(fit, log_evidence=float(fit.log_evidence + gain), error=1.0)
         budget = min(int(batch), self.evaluator.remaining)
         poor = max(fit.efficiency, fit.acceptance / STEPS_A_LEVEL) < POOR_EFFICIENCY
         measured = gathered(fit, self.level, budget, WALKING_SHARE if poor else 0, rng)
@@ -139,14 +139,14 @@ def _begun(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> _Pop
     points = _at_the_prior(evaluator, known.origin, n, rng)
     follow(evaluator, evaluator.prior(points))
     states = States(*evaluator.parts(points)).finite()
-    if len(states.values) < 2 * (evaluator.dim + 2):
+    if len(states.values) < 2 * evaluator.dim + 4:
         return None
     walls = np.array([evaluator.lower, evaluator.upper])
     proposal = Proposal.of(Fit.around(points, walls, evaluator.period, known.group))
     return _Population(
         evaluator,
         Level(evaluator, known.origin, 0.0),
-        Approximation(proposal, efficiency=FAIR_EFFICIENCY),
+        Approximation(proposal, efficiency=FAIR_EFFICIENCY, log_evidence=0),
         Particles.of(states).weighted(),
         largest_batch=budget / FEWEST_LEVELS,
         pace=min(1.0, 1.7 / math.sqrt(evaluator.dim)),

@@ -14,8 +14,8 @@ from ..._evaluation.evaluator import Evaluator
 from ..._geometry import displacement, invert_factors, row_norms, wrapped
 from .known import Found, Known
 
-WITNESSES = 6  # unrelated points at which a map must keep the density
-PLATEAU_WITNESSES = 48  # where values are discrete, and so often agree by chance
+LEAST_WITNESSES = 6  # unrelated points at which a map must keep the density
+MOST_WITNESSES = 48  # as discrete values often agree by chance
 ELSEWHERE = 4.0  # widths by which it must move the best peak, or it joins no separate modes
 EQUAL_HEIGHTS = 0.01  # for each coordinate and ten more: about what a climb leaves unclimbed
 MOST_SYMMETRIC_DIM = 64  # beyond, there are too many maps to list
@@ -87,31 +87,22 @@ def _agree(first: Array, second: Array, top: float) -> Mask:
     return np.asarray((abs(first - second) < allowed).all(axis=1))
 
 
-def _has_plateau(evaluator: Evaluator, peak: Array, factor: Array) -> bool:
-    """Whether log_prob ignores a small step along some coordinate, as it does a discrete one."""
-    points = evaluator.clip(np.vstack([peak, peak + 0.01 * np.diag(row_norms(factor))]))
-    values = evaluator.parts(points)[1]
-    return bool(((values[1:] == values[0]) & (points[1:] != points[0]).any(axis=1)).any())
-
-
 def _confirmed(
     evaluator: Evaluator, known: Known, top: int, maps: Group, rng: np.random.Generator
 ) -> Group:
     """The maps that keep the prior and the density, near this peak and far from it."""
     peak = known.peaks.points[top]
     factor = known.peaks.factors[top]
-    radii = np.geomspace(0.5, ELSEWHERE, 2 * WITNESSES)[:, None]
+    radii = np.geomspace(0.5, ELSEWHERE, 2 * LEAST_WITNESSES)[:, None]
     near = peak + (radii * rng.standard_normal((len(radii), len(peak)))) @ factor.T
-    count = PLATEAU_WITNESSES if _has_plateau(evaluator, peak, factor) else WITNESSES
-    far = known.origin.marginals.draw(min(2 * count, evaluator.remaining // 3), rng)
+    far = known.origin.marginals.draw(min(MOST_WITNESSES, evaluator.remaining // 12), rng)
     points, values, priors = evaluator.parts(np.concatenate([near, far]))
     totals = values + priors
     rows = np.flatnonzero(np.isfinite(totals))
-    if len(rows) < WITNESSES:
+    if len(rows) < LEAST_WITNESSES:
         return maps.select(rows[:0])
-    rows = rows[np.linspace(0, len(rows) - 1, count).astype(int)]
     # The nearest point alone rules out most maps, and the farthest few nearly all of the rest.
-    for some in filter(len, np.split(np.roll(rows[::-1], 1), [1, WITNESSES])):
+    for some in filter(len, np.split(np.roll(rows[::-1], 1), [1, LEAST_WITNESSES])):
         images = wrapped(maps.images(points[some]), evaluator.lower, evaluator.period)
         kept = np.flatnonzero(_agree(priors[some], evaluator.prior(images), priors[rows[0]]))
         kept = kept[: evaluator.remaining // (2 * len(some))]

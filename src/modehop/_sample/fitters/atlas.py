@@ -12,7 +12,7 @@ from ..._engine.mixture import log_sum
 from ..._engine.states import States
 from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import normalised
+from ..._geometry import TINY, normalised
 from ..._peaks.region import follow
 from ..._schemes.transitions import Ladder
 from ...moves._split_hamiltonian import SplitHamiltonian
@@ -34,7 +34,7 @@ from .contract import (
     Pilot,
     ladder_efficiency,
 )
-from .hints import Hint, hints_from, most_distinct
+from .hints import Hint, hints_at, hints_from, most_distinct
 from .weighing import NEGLIGIBLE, weighed
 
 ADMITTED = 4  # hints at a time, as the charts of the first often explain the rest
@@ -62,7 +62,6 @@ class AtlasFitter(Fitter):
     hints: list[Hint] = field(default_factory=list)
     ladder: Ladder = field(default_factory=lambda: Ladder(SplitHamiltonian(np.zeros(0))))
     surveyed: bool = False  # by chains, after which a peak's guessed mass is believed
-    arrivals: Array | None = None  # points of the target that wait to join the charts' walkers
 
     @classmethod
     def of(cls, found: Found) -> AtlasFitter:
@@ -101,8 +100,11 @@ class AtlasFitter(Fitter):
         if found.components:
             self.hints = _ranked(self.hints + hints_from(found.components, found.points))
             self.surveyed |= found.points is not None
-        elif found.points:
-            self.arrivals = found.points.states.points[:BASIN_WALKERS]
+        elif found.points and self.basins:
+            factor = np.diag(self._heaviest.points.std(axis=0) + TINY)
+            self.hints += hints_at(found.points.states.select(np.arange(ADMITTED)), factor)
+            for basin in self.basins:  # each is to be fitted again
+                basin.direct_rate = 0
 
     def use(self, group: Group) -> None:
         self.group = group
@@ -132,7 +134,6 @@ class AtlasFitter(Fitter):
                 budget = 0
         if not self.basins:
             return None
-        self._seat_arrivals(evaluator)
         for _ in range(FIRST_WINDOWS):
             new = np.flatnonzero([basin.windows < FIRST_WINDOWS for basin in self.basins])
             self._window(evaluator, new, 0, 0, rng)
@@ -188,22 +189,6 @@ class AtlasFitter(Fitter):
             if len(rows := np.flatnonzero(np.isfinite(walkers.states.totals))):
                 walkers = walkers.select(np.resize(rows, BASIN_WALKERS))
                 self.basins.append(Basin(chart, walkers, from_peak))
-
-    def _seat_arrivals(self, evaluator: Evaluator) -> None:
-        """Make each point that has arrived a walker of the chart that leads there."""
-        if self.arrivals is None or evaluator.remaining < len(self.arrivals):
-            return
-        atlas = self._atlas()
-        terms = atlas.log_terms(self.arrivals)
-        leaders, elements = np.divmod(np.concatenate(terms).argmax(axis=0), len(self.group))
-        walkers = ReferencePath(evaluator, atlas, True).at(
-            self.group.apply(elements, self.arrivals)
-        )
-        for k, basin in enumerate(self.basins):
-            basin.seat(
-                walkers.select(np.flatnonzero((leaders == k) & np.isfinite(walkers.log_ratios)))
-            )
-        self.arrivals = None
 
     def _window(
         self,

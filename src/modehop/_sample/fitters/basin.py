@@ -67,13 +67,6 @@ class Basin:
             most = min(most, affordable / 4)
         self.levels = max(min(levels * wanted_growth(rate), max(most, levels)), 2)
 
-    def seat(self, arrivals: Walkers) -> None:
-        """Let these take the places of up to half of its walkers, and have it fitted to them."""
-        count = min(len(arrivals), BASIN_WALKERS // 2)
-        rows = np.append(np.arange(BASIN_WALKERS - count), BASIN_WALKERS + np.arange(count))
-        self.walkers = Walkers.joined(self.walkers, arrivals).select(rows)
-        self.direct_rate = 0
-
     def learn(self, trace: list[Walkers], step: float) -> None:
         """Take in a window of its walkers' moves, which ended with this step."""
         points = np.stack([moved.states.points for moved in trace], axis=1)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array
+from ..._engine.states import States
 from ..._geometry import displacement, row_norms
 from ..mixture.fit import Fit
 from ..mixture.particles import Particles
@@ -52,6 +53,12 @@ def hints_from(components: Fit, walkers: Particles | None) -> list[Hint]:
         )
         for k in np.unique(cells)
     ]
+
+
+def hints_at(states: States, factor: Array) -> list[Hint]:
+    """A hint of this shape at each of these states, which are known to lie in the mass."""
+    pairs = zip(states.points, states.totals, strict=True)
+    return [Hint(x, factor, x[None], np.array([height]), np.inf, 0) for x, height in pairs]
 
 
 def most_distinct(hints: list[Hint], most: int, period: Array) -> list[Hint]:

@@ -127,14 +127,14 @@ class MixtureFitter(Fitter):
         if batch is None:
             return None
         fit, walker_weights = batch
-        assert fit.walkers is not None and fit.log_evidence is not None
+        assert fit.walkers is not None
         rows = np.argsort(-walker_weights)[:MOST_OUTLIERS]
         rows = rows[walker_weights[rows] > np.log(OUTLYING / fit.acceptance**2)]
         outliers = fit.walkers.states.points[rows]
         pilot = Pilot(
             fit.log_evidence, fit.error, fit.efficiency, fit.acceptance, outliers=outliers
         )
-        if self.fit.log_evidence is not None:  # a first fit, from peaks alone, says little
+        if np.isfinite(self.fit.log_evidence):  # a first fit, from peaks alone, says little
             self._retune(fit, 1, np.ones(1), most_levels)
         sample = fit.sample(level)
         fit, tail_mass = extended(refitted(fit, sample, rng), level, sample, for_tails, rng)
@@ -160,7 +160,6 @@ class MixtureFitter(Fitter):
         if batch is None:
             return None
         fit, rate, spreads = self._crossed(batch[0], level, paths, rng)
-        assert fit.log_evidence is not None
         self._retune(fit, wanted_growth(rate), spreads, most_levels)
         self.fit = refitted(fit, fit.sample(level), rng)
         longer = self._ladder.levels > ladder.levels

@@ -33,14 +33,12 @@ class Approximation:
     # Of the last batch of draws:
     efficiency: float = 0.0  # its effective size over its size
     acceptance: float = 0.0  # about; unlike the efficiency, one heavy weight does not decide it
-    log_evidence: float | None = None
+    log_evidence: float = -np.inf  # until there has been one
     error: float = np.inf
 
     @property
     def log_mass(self) -> float:
         """A lower bound on the log evidence. A lucky draw inflates the error as well."""
-        if self.log_evidence is None:
-            return -np.inf
         return self.log_evidence - 2 * self.error
 
     def sample(self, level: Level) -> WeightedSample:
@@ -64,7 +62,7 @@ class Approximation:
         """Which of another's components hold mass that this proposal underrates."""
         fit = other.proposal.plain
         mixture = fit.mixture
-        if self.log_evidence is None:
+        if np.isinf(self.log_evidence):
             return np.ones(len(mixture), bool)
         reference = self.proposal.reference(rng)
         if other.walkers is None:  # they are peaks, whose weights are guessed masses
@@ -83,7 +81,7 @@ class Approximation:
         proposal = self.proposal
         if (new := self._underrated(other, rng)).any():
             proposal = proposal.including(other.proposal.plain.keeping(new))
-        if other.walkers is None or self.walkers is None or self.log_evidence is None:
+        if other.walkers is None or self.walkers is None or np.isinf(self.log_evidence):
             return replace(self, proposal=proposal)
         # Walkers that missed most of the mass would stand for more than they hold.
         held = np.exp(min(other.log_mass - self.log_mass, 0))

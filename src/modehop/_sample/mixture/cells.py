@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array, Indices
-from ..._geometry import displacement, positive_spectrum
+from ..._geometry import TINY, displacement, positive_spectrum
 
-TINY = 1e-300  # a floor that keeps a quotient or a logarithm finite
 LOG_ZERO = -1e300  # stands in for the log of zero, where differences of logs must not be NaN
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from ..._checks import Array, Indices
 from ..._core import moments
 from ..._engine.mixture import Mixture, log_peak
-from ..._geometry import displacement, positive_spectrum, usable_factors
-from .cells import TINY, effective_sizes, rows_by_cell
+from ..._geometry import TINY, displacement, positive_spectrum, usable_factors
+from .cells import effective_sizes, rows_by_cell
 
 COMPONENT_DOFS = np.array([1.0, 2, 3, 5, 8, 14, 30, 80, 400])  # from Cauchy to all but normal
 ANCHOR_POINTS = 2.0  # what a component's old shape is worth, beside new points

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Array, Indices
-from .cells import TINY, Sample, conditional_log_widths
+from ..._geometry import TINY
+from .cells import Sample, conditional_log_widths
 from .shear import Shear, funnel, learnt
 
 NARROWING = 0.45  # in log width: how much better than a linear regression a shear must predict

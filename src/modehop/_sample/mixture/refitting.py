@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._checks import Array, Indices
-from ..._geometry import normalised, resampled
+from ..._geometry import TINY, normalised, resampled
 from .approximation import LIGHTEST, Approximation
 from .cells import Sample, scaled_by_cell
 from .components import Cloud
@@ -60,7 +60,7 @@ class _PartSample:
         families = self.sample.families
         usable = np.unique(families, return_index=True)[1]
         usable = usable[np.isin(self.cells[usable], self.kept)]
-        log_weights = np.log(np.bincount(families, self.sample.weights) + 1e-300)[families[usable]]
+        log_weights = np.log(np.bincount(families, self.sample.weights) + TINY)[families[usable]]
         for power in (1, *POWERS):
             weights = normalised(power * log_weights)
             effective = 1 / float(weights @ weights)

@@ -108,7 +108,7 @@ def _regressed(space: Space, typical: Array, states: States) -> _Regression | No
     near = (distances < NEAR_WALL * typical.std(axis=0)) & (space.period == 0)
     knees = np.where(near, np.minimum(4 * distances, np.ptp(walls, axis=0) / 2), 0)
     found = []
-    for bends in [0 * knees, knees] if knees.any() else [knees]:
+    for bends in np.unique([0 * knees, knees], axis=0):
         whitening = _Whitening.of(Unfolding(walls, bends), space.period, typical)
         z = whitening(states.points)
         rows = np.flatnonzero(_within_reach(squares(z), dim))
@@ -150,7 +150,7 @@ class _Surrogate:
         priors = self.prior(points)
         rows = np.flatnonzero(np.isfinite(priors))
         folded = proposal.plain.folded(points[rows])[0]
-        totals = proposal.fits.log_density(points[rows]) + (self.fitted.log_evidence or 0)
+        totals = proposal.fits.log_density(points[rows]) + self.fitted.log_evidence
         distances = np.array([squares(each.whitening(folded)) for each in self.regressions])
         for k, regression in enumerate(self.regressions):
             own = (distances.argmin(axis=0) == k) & _within_reach(distances[k], self.dim)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._core import products as compiled
-from .cells import TINY
+from ..._geometry import TINY
 
 STEP_QUANTILES = (0.08, 0.35, 0.65, 0.92)  # at which a coordinate's features have steps
 FEATURE_LIMIT = 30.0  # spreads, beyond which a feature stops growing

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Array, Indices
-from .cells import TINY
+from ..._geometry import TINY
 from .series import Series, extended, features_of, linear_features, regressed, single_terms
 
 MOST_TERMS = 160  # which a few thousand points can still determine

@@ -13,6 +13,7 @@ import numpy as np
 from ..._checks import Array
 from ..._engine.mixture import Mixture
 from ..._engine.states import States
+from ..._geometry import TINY
 from ...paths._reference import ReferencePath, Walkers
 from .approximation import Approximation
 from .births import newborn
@@ -38,7 +39,7 @@ def _driven_outwards(
     low, middle, high = np.quantile(starts.points, [0.16, 0.5, 0.84], axis=0)[:, axes]
 
     def tilted(states: States) -> Array:
-        offsets = 2 * (states.points[np.arange(n), axes] - middle) / (high - low + 1e-300)
+        offsets = 2 * (states.points[np.arange(n), axes] - middle) / (high - low + TINY)
         return states.totals + TILT * signs * np.arcsinh(offsets)
 
     path = ReferencePath(level.space, old.proposal.fits, log_target=tilted)
@@ -54,7 +55,6 @@ def extended(
     n = min(budget // TAIL_STEPS, MOST_TAIL_WALKERS)
     if not n or level.space.period.all():
         return old, 0
-    assert old.log_evidence is not None
     found = _driven_outwards(old, level, sample, n, rng)
     log_weights = found.totals - old.log_evidence - old.proposal.fits.log_density(found.points)
     parts = []

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..._checks import Array, Mask
 from ..._engine.mixture import Mixture
-from ..._geometry import row_norms
-from .cells import TINY, Sample, conditional_log_widths
+from ..._geometry import TINY, row_norms
+from .cells import Sample, conditional_log_widths
 
 KNEE_QUANTILES = (0.15, 0.5, 1.0)  # of the distance to a wall: a tail, half, or all of the mass
 # In widths. On a wall, the heaviest tail leads whatever mode it belongs to; this far in, mass does.

@@ -12,9 +12,9 @@ from itertools import chain
 import numpy as np
 
 from ..._checks import Array, Indices, Mask
-from ..._geometry import squares
+from ..._geometry import TINY, squares
 from .depth import FEW_DRAWS, LEAST_SIDE, discriminant, valley_between, whitener
-from .frame import TINY, FramedDraws, thinned, unrolled
+from .frame import FramedDraws, thinned, unrolled
 
 MOST_CELLS = 1000  # the distances between all pairs of them must fit in memory
 DIRECTION_DRAWS = 1500  # enough to choose the direction of a cut

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._checks import Array, Mask
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import displacement
+from ..._geometry import TINY, displacement
 from ..._results.scales import logarithmic
 from .depth import FLOOR_SHARE, deepest, whitener
-from .frame import TINY, FramedDraws
+from .frame import FramedDraws
 
 CHORD_STOPS = np.array([0.13, 0.47, 0.88])  # uneven, so that a lattice of peaks cannot match them
 CURVATURE_STEP = 0.02  # in widths. A step of a width, as `_peaks` takes, would feel the other peak

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import Array, Indices, Mask
+from ..._checks import Array, Mask
+from ..._engine.rows import Rows
 from ..._evaluation.evaluator import Evaluator
+from ..._geometry import TINY
 from ..._results.scales import logarithmic
 
 MOST_COORDINATES = 64  # beyond this, a covariance for each cell wants more draws than there are
@@ -17,11 +19,10 @@ POWER_ITERATIONS = 3  # the widest directions are wanted only roughly
 SCALING_DRAWS = 2000  # enough to choose the scales and the axes
 SPAN_QUANTILES = (0.02, 0.5, 0.98)  # which span four widths of a Gaussian, and ignore outliers
 LARGEST_POSITION = 1e30  # in scales; the fourth power must not overflow
-TINY = 1e-300  # stands for zero in a divisor or a logarithm
 
 
 @dataclass
-class FramedDraws:
+class FramedDraws(Rows):
     """Distinct weighted draws, both in working coordinates and in a `ModeFrame`."""
 
     points: Array  # in working coordinates
@@ -29,17 +30,6 @@ class FramedDraws:
     places: Array  # in the frame
     heights: Array  # the log density there
     weights: Array
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, rows: Indices | Mask | slice) -> FramedDraws:
-        return FramedDraws(*(column[rows] for column in vars(self).values()))
-
-    @classmethod
-    def joined(cls, parts: list[FramedDraws]) -> FramedDraws:
-        columns = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*map(np.concatenate, columns))
 
     def at_most(self, count: int) -> FramedDraws:
         """Evenly spaced draws, with the weight of all."""

@@ -27,7 +27,6 @@ BORDER_ERROR = 0.35  # of the mass in dispute on both sides of a border, most of
 ABOVE_DRAWS = 5  # a peak more than this and the dimension above a cell's draws holds no mass
 BELOW_DRAWS = 1  # and one this far below them is not their top
 MAPPED_DRAWS = 64  # enough to read a symmetry's maps in the user's coordinates
-UNEQUAL_ERRORS = 5  # standard errors, by which the draws may favour one copy of a mode
 LEAST_WEIGHT = 1e-30  # of a draw, whose square must not underflow
 
 
@@ -174,22 +173,6 @@ def _partition(
     )
 
 
-def _copies_weigh_alike(
-    evaluator: Evaluator, found: Partition, states: States, weights: Array
-) -> bool:
-    """Whether the draws give each copy of a mode the same mass, to within their noise."""
-    if found.copies is None:
-        return True
-    labels = found.columns(evaluator, states.points[None], states.totals[None])["labels"][0]
-    masses = np.bincount(labels, weights, len(found))
-    variances = np.bincount(labels, weights**2, len(found))
-    originals = found.copies.originals
-    counts = np.bincount(originals)[originals]
-    mean_masses = np.bincount(originals, masses)[originals] / counts
-    mean_variances = np.bincount(originals, variances)[originals] / counts
-    return bool((abs(masses - mean_masses) <= UNEQUAL_ERRORS * np.sqrt(mean_variances)).all())
-
-
 def find_modes(
     evaluator: Evaluator,
     states: States,
@@ -209,10 +192,4 @@ def find_modes(
     with np.errstate(all="ignore"):
         with evaluator.allowing(evaluator.remaining // 2):
             subgroup = confirmed(evaluator, group, states.points, states.totals, peaks, rng)
-        if subgroup is not None:
-            return _partition(evaluator, states, weights, peaks, subgroup, rng)
-        # The density could not be asked, so the draws must bear the symmetry out.
-        found = _partition(evaluator, states, weights, peaks, group, rng)
-        if _copies_weigh_alike(evaluator, found, states, weights):
-            return found
-        return _partition(evaluator, states, weights, peaks, Group.trivial(evaluator.dim), rng)
+        return _partition(evaluator, states, weights, peaks, subgroup, rng)

@@ -14,7 +14,6 @@ from ..._geometry import displacement, wrapped
 from .frame import thinned
 
 TESTED_DRAWS = 48  # at which a map must keep the density: one will lie in any mode of a tenth
-LEAST_TESTED = 8  # with fewer points, the draws' weights are the better test
 MAP_TOLERANCE = 0.01  # in log density: it would move a weight by a hundredth of itself
 SINGLE_PRECISION = 1e-6  # the relative rounding of a model that computes in 32 bits
 NOISE_ERRORS = 6  # times a noisy density's own scatter, which no two true copies will differ by
@@ -39,8 +38,8 @@ def confirmed(
     totals: Array,
     peaks: States,
     rng: np.random.Generator,
-) -> Group | None:
-    """The subgroup that keeps the density at some draws and peaks. None if that costs too much."""
+) -> Group:
+    """The subgroup that keeps the density at as many draws and peaks as can be paid for."""
     if len(group) == 1:
         return group
     products = group.products(evaluator.period)
@@ -56,9 +55,6 @@ def confirmed(
     points = np.concatenate([points[draws], peaks.points])
     totals = np.append(totals[draws], peaks.totals)
     count = min(len(points), evaluator.remaining // len(generators))
-    if count < min(len(points), LEAST_TESTED):
-        return None
-
     rows = np.linspace(0, len(points) - 1, count).astype(int)
     images = group.select(np.array(generators)).images(points[rows])
     allowed = MAP_TOLERANCE + SINGLE_PRECISION * abs(totals[rows]) + NOISE_ERRORS * evaluator.noise
