@@ -8,12 +8,15 @@ from contextlib import AbstractContextManager
 from functools import partial
 from unittest import mock
 
+import numpy as np
+
 from modehop._sample import policy
 from modehop._sample.atlas import bends, fitting, funnel_fit
 from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.fitters import mixture
 from modehop._sample.mixture import (
     components,
+    gathering,
     marginals,
     ordering,
     refitting,
@@ -42,7 +45,8 @@ def nothing(*_: object) -> None:
 
 PARTS: dict[str, Switch] = {
     **{name: explorer(name) for name in EXPLORERS if name != "climbs"},
-    "precautions": replaced(policy, "_precautions", lambda _: ()),
+    "precautions": replaced(policy, "_precautions", lambda *_: ()),
+    "boost": replaced(gathering, "_boost", lambda expected, *_: np.ones(len(expected))),
     "regression": replaced(mixture, "taught", first),
     "tails": replaced(mixture, "TAILS_SHARE", 0),
     "unfolding": replaced(unfolding, "refitted", first),

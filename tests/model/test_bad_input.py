@@ -90,7 +90,6 @@ def test_the_classes_refuse(make, message):
         make()
 
 
-@pytest.mark.xfail(raises=np.linalg.LinAlgError, reason="the squares of its steps underflow")
 def test_a_start_may_be_tiny():
     result = quietly(modehop.sample, heavy_tailed, [2.3e-300], max_evals=150, rng=0)
     assert np.isfinite(result.draws).all()

@@ -174,7 +174,11 @@ class AutoJob(Job[AutoState]):
             known = States(*evaluator.parts(state.known[: evaluator.remaining // 8]))
             starts = States.joined(known.finite(), starts)
         budget = Budget.of(evaluator, self.options, evaluator.spent if state.keeps_draws else 0)
-        wanted = max((self.options.draws or 0) * self.options.thin, FIRST_DRAWS)
+        wanted = (
+            max(self.options.draws * self.options.thin, FIRST_DRAWS)
+            if self.options.draws
+            else FIRST_DRAWS
+        )
         goal = Goal(self.options.chains, wanted, LEAST_CYCLES, self.evals_per_draw)
         loop = Loop.begun(evaluator, budget, goal, starts, self.rng)
         if self._earlier and draws:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 from . import messages
-from .status import MANY_DIMENSIONS, Kind, Round, SearchStatus, Status
+from .status import MANY_DIMENSIONS, Doubt, FitSummary, Kind, Round, SearchStatus, Status
 
 ENOUGH_SEARCH = 3.5  # times a few climbs: a few dozen climbs, and as much again in probes
 LEAST_CLIMBS = 50  # which miss a mode that draws a tenth of them once in 200 runs
@@ -29,37 +28,25 @@ REPAYING = 3  # times a batch, that the final chain must cost; with a ladder, te
 FINAL_PATHS = 800  # that the final chain must be able to pay for, which limits a ladder's length
 
 
-class Doubt(NamedTuple):
-    """A sign of missing mass: the work that would settle it, and the warning if there is none."""
-
-    cure: Kind
-    warning: str
-
-
 def _climbs_agree(search: SearchStatus) -> bool:
     reaching = search.hits >= max(AGREEING_SHARE * search.climbs, AGREEING_CLIMBS)
     return reaching and search.least_hits >= LEAST_HITS
 
 
-def _wants_climbs(status: Status) -> bool:
+def _wants_climbs(search: SearchStatus) -> bool:
     """Whether there are several modes of unknown shapes, and few climbs for each."""
-    search = status.search
-    several = search.distinct_modes > 1 and not (
-        search.peaks_are_gaussian or search.inherits_survey
-    )
-    return several and search.climbs < CLIMBS_A_MODE * search.distinct_modes
+    if search.peaks_are_gaussian or search.inherits_survey:
+        return False
+    return search.distinct_modes > 1 and search.climbs < CLIMBS_A_MODE * search.distinct_modes
 
 
-def _is_plain(status: Status) -> bool:
+def _is_plain(search: SearchStatus, fit: FitSummary, rate: float) -> bool:
     """Whether the peaks alone have led to a good fit. Among several, a mixture can lose one."""
-    search, fit = status.search, status.fit
-    rate = status.pilots.acceptance
     if rate < PLAIN_RATE or fit.hierarchical or fit.components > PLAIN_SIZE * search.peaks + 1:
         return False
     keeps_all = fit.per_mode or search.peaks <= search.symmetries
-    return search.peaks_are_gaussian or (
-        keeps_all and (rate > RIDGE_RATE or not search.has_flat_peak)
-    )
+    may_be_a_ring = search.has_flat_peak and rate < RIDGE_RATE
+    return search.peaks_are_gaussian or (keeps_all and not may_be_a_ring)
 
 
 def _search_doubts(status: Status) -> Iterator[Doubt]:
@@ -73,16 +60,18 @@ def _search_doubts(status: Status) -> Iterator[Doubt]:
         yield Doubt(Kind.CLIMB, messages.SHORT_SEARCH)
     elif unsurveyed and not agreed:
         yield Doubt(Kind.SURVEY, messages.CLIMBS_DISAGREE)
-    elif _wants_climbs(status) and search.climbs < LEAST_CLIMBS:
+    elif _wants_climbs(search) and search.climbs < LEAST_CLIMBS:
         yield Doubt(Kind.CLIMB, messages.FEW_CLIMBS)
 
 
 def _fit_doubts(status: Status) -> Iterator[Doubt]:
-    search, pilots = status.search, status.pilots
+    """The doubts that the fit and its batches raise."""
+    search = status.search
+    pilots = status.pilots
     if status.fit.unweighed:
         yield Doubt(Kind.MEND, messages.UNWEIGHED)
     inherited = search.inherits_survey and pilots.acceptance > FAIR  # or the mass has moved
-    if not (search.surveys or inherited or _is_plain(status)):
+    if not (search.surveys or inherited or _is_plain(search, status.fit, pilots.acceptance)):
         yield Doubt(Kind.SURVEY, messages.MORE_THAN_PEAKS)
     # With no ladder, a large error is itself one lucky draw of missing mass.
     error = status.change_error if status.fit.levels else min(status.change_error, AGREEMENT)
@@ -98,6 +87,7 @@ def _fit_doubts(status: Status) -> Iterator[Doubt]:
 
 
 def chain_doubts(status: Status) -> Iterator[Doubt]:
+    """The doubt that the final chain raises, if there is a chain and a doubt."""
     if (chain := status.chain) is None:
         return
     judged = chain.levels or chain.jumps >= 10 * LEAST_EFFECTIVE  # or a tail is mostly noise
@@ -115,13 +105,9 @@ def doubts(status: Status) -> list[Doubt]:
     return [*_search_doubts(status), *_fit_doubts(status), *chain_doubts(status)]
 
 
-def _climbs_are_cheap(status: Status) -> bool:
-    return _wanted_size(status, Kind.CLIMB) < CHEAP * status.spare
-
-
-def _precautions(status: Status) -> Iterator[Kind]:
+def _precautions(status: Status, climbs_are_cheap: bool) -> Iterator[Kind]:
     """Rounds that are worth their cost, though a run is not warned of for lacking them."""
-    if _wants_climbs(status) and _climbs_are_cheap(status):
+    if _wants_climbs(status.search) and climbs_are_cheap:
         yield Kind.CLIMB
     once = status.search.surveys == 1 and status.search.has_smc_evidence
     if once and not status.fit.levels and status.pilots.efficiency < FAIR:
@@ -143,26 +129,26 @@ def _affordable(status: Status, kinds: Iterable[Kind], spare: float) -> Round | 
     for kind in kinds:
         if all(each.kind == kind == Kind.MEND for each in status.rounds[-MOST_MENDS:]):
             kind = Kind.SURVEY
-        wanted = _wanted_size(status, kind)
         least = SMALLEST[kind] * status.first_sizes[kind]
         if kind == Kind.SURVEY and status.search.surveys:  # half the size of the last
             least = max(least, max(each.size for each in status.rounds if each.kind == kind) / 2)
         if ROUND_SHARE * spare >= least and len(status.rounds) < MOST_ROUNDS:
-            return Round(kind, min(wanted, ROUND_SHARE * spare))
+            return Round(kind, min(_wanted_size(status, kind), ROUND_SHARE * spare))
     return None
 
 
 def next_round(status: Status) -> Round | None:
     """The first cure or precaution that can be paid for, or a further search if one is due."""
     kinds = [doubt.cure for doubt in doubts(status) if doubt.cure != Kind.DRAW]
-    if not _climbs_are_cheap(status):
+    cheap = _wanted_size(status, Kind.CLIMB) < CHEAP * status.spare
+    if not cheap:
         kinds.sort(key=lambda kind: kind != Kind.SURVEY)
-    if found := _affordable(status, [*kinds, *_precautions(status)], status.spare):
+    if found := _affordable(status, [*kinds, *_precautions(status, cheap)], status.spare):
         return found
-    search = status.search
-    if search.surveys and status.pilots.efficiency < POOR:  # the draws need the budget more
+    if status.search.surveys and status.pilots.efficiency < POOR:  # the draws need the budget more
         return None
-    further = Kind.PROBE if search.surveys or search.peaks_are_gaussian else Kind.SURVEY
+    needs_no_survey = status.search.surveys or status.search.peaks_are_gaussian
+    further = Kind.PROBE if needs_no_survey else Kind.SURVEY
     return _affordable(status, [further], min(status.spare, status.search_left))
 
 
@@ -176,22 +162,24 @@ def chain_has_failed(status: Status) -> bool:
 
 def fit_pays(status: Status) -> bool:
     """Whether another batch for the fit is worth its cost."""
-    fit, pilots = status.fit, status.pilots
+    pilots = status.pilots
     if status.spare < pilots.next_batch / 3 or pilots.batches >= MOST_BATCHES:
         return False
     if not pilots.batches:
         return True
     if _affordable(status, [doubt.cure for doubt in _search_doubts(status)], status.spare):
         return False
-    if fit.unweighed or pilots.unfinished:
+    if status.fit.unweighed or pilots.unfinished:
         return True
     if pilots.batches > 1 and pilots.next_batch > status.rounds[-1].size / 3 and next_round(status):
         return False
     if REPAYING * pilots.tail_mass > pilots.next_batch / status.total:
         return True
-    if pilots.efficiency > NEARLY_EXACT or pilots.batches == 1:
-        return pilots.efficiency <= NEARLY_EXACT
-    if fit.levels or fit.per_mode:
+    if pilots.efficiency > NEARLY_EXACT:
+        return False
+    if pilots.batches == 1:
+        return True
+    if status.fit.levels or status.fit.per_mode:
         return status.final_cost > 10 * REPAYING * pilots.next_batch
     unsettled = not (pilots.settled or status.search.peaks_are_gaussian)
     return not pilots.stalled and (unsettled or status.final_cost > REPAYING * pilots.next_batch)
@@ -199,8 +187,8 @@ def fit_pays(status: Status) -> bool:
 
 def most_levels(status: Status) -> int:
     """The longest ladder that the fit may have. With no gradient, one waits for the searches."""
-    kind, size = status.rounds[-1].kind, status.rounds[-1].size
+    this = status.rounds[-1]
     hopeful = status.search.has_smc_evidence and status.dim <= MANY_DIMENSIONS
-    if kind == Kind.CLIMB or (kind == Kind.SURVEY and hopeful):
-        return int(size / FINAL_PATHS) if status.has_gradient else 0
+    if this.kind == Kind.CLIMB or (this.kind == Kind.SURVEY and hopeful):
+        return int(this.size / FINAL_PATHS) if status.has_gradient else 0
     return int(status.total / 2 / FINAL_PATHS)

@@ -1,9 +1,10 @@
-"""A run as plain numbers: all that the policy may read, and the rounds that it may ask for."""
+"""A run as plain numbers: all that the policy may read, and the terms in which it answers."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 MANY_DIMENSIONS = 20  # beyond which draws alone teach a fit far less cheaply than gradients do
 
@@ -16,6 +17,13 @@ class Kind(IntEnum):
     PROBE = 2  # about the known peaks, for modes under their tails
     MEND = 3  # the fit, with no further search
     DRAW = 4  # on, from the same chain
+
+
+class Doubt(NamedTuple):
+    """A sign of missing mass: the work that would settle it, and the warning if there is none."""
+
+    cure: Kind
+    warning: str
 
 
 @dataclass(frozen=True)

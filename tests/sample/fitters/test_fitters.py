@@ -98,11 +98,11 @@ def test_a_symmetry_that_is_found_late_copies_what_was_fitted(kind, rng):
     assert abs(pilot.log_evidence - LOG_GAUSSIAN - np.log(2)) < 5 * pilot.error < 0.2
 
 
-def test_a_chain_s_walkers_join_the_fit_s(kind, rng):
+def test_mass_that_only_a_chain_s_walkers_reached_is_fitted(kind, rng):
     evaluator = pair(0)
     fitter, known = begun(kind, evaluator, [-CENTRE], rng)
     improved(fitter, evaluator, known, rng)
-    arrivals = States(*evaluator.parts(CENTRE + rng.standard_normal((16, DIM))))
+    arrivals = States(*evaluator.parts(CENTRE + rng.standard_normal((200, DIM))))
     fitter.add(Found(known, points=Particles.of(arrivals)), rng)
-    improved(fitter, evaluator, known, rng, batches=1)
-    assert (fitter.frozen(rng).walkers.points[:, 0] > 0).any()
+    pilot = improved(fitter, evaluator, known, rng, batches=8)
+    assert abs(pilot.log_evidence - LOG_GAUSSIAN - np.log(2)) < 5 * pilot.error < 0.3

@@ -15,7 +15,14 @@ from scipy import linalg
 from ..._checks import Array, Mask
 from ..._engine.states import States
 from ..._evaluation.space import Space
-from ..._geometry import displacement, squares, wrapped
+from ..._geometry import (
+    displacement,
+    invert_factors,
+    lower_factor,
+    squares,
+    usable_factors,
+    wrapped,
+)
 from .approximation import Approximation
 from .batches import Batches
 from .gathering import gathered
@@ -62,8 +69,9 @@ class _Whitening:
     @classmethod
     def of(cls, unfolding: Unfolding, period: Array, points: Array) -> _Whitening:
         offsets = displacement(unfolding.forward(points)[0], points[0], period)
-        whitener = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(offsets.T))))
-        return cls(unfolding, points[0], period, offsets.mean(axis=0), whitener.astype(float))
+        mean = offsets.mean(axis=0)
+        factor = usable_factors(lower_factor((offsets - mean).T / np.sqrt(len(points))), mean)
+        return cls(unfolding, points[0], period, mean, invert_factors(factor))
 
     def __call__(self, points: Array) -> Array:
         offsets = displacement(self.unfolding.forward(points)[0], self.site, self.period)
