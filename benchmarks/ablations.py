@@ -20,6 +20,7 @@ from modehop._sample.mixture import (
     marginals,
     ordering,
     refitting,
+    shear,
     unfolding,
 )
 from modehop._sample.mixture.transport import Transport
@@ -52,6 +53,7 @@ PARTS: dict[str, Switch] = {
     "unfolding": replaced(unfolding, "refitted", first),
     "shears": replaced(Transport, "sheared", first),
     "funnel_shears": replaced(ordering.ShearSearch, "with_funnels", lambda _, chain: chain),
+    "plainer": replaced(shear, "plainer", first),
     "fitted_tails": replaced(components, "with_fitted_tails", first),
     "marginals": replaced(refitting, "_marginals", nothing),
     "fineness": replaced(marginals, "_fineness", lambda *_: 1),

@@ -220,7 +220,7 @@ class Loop:
             peaks_are_gaussian=known.peaks_are_gaussian,
             rugged=known.rugged,
             surveys=len(self.surveyed),
-            has_smc_evidence=len(known.descent.betas) > 1,
+            has_smc_evidence=known.has_smc_evidence,
             inherits_survey=known.earlier_surveyed and known.earlier is None and not self.surveyed,
         )
 

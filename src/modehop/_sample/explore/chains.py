@@ -31,15 +31,15 @@ STATES_A_CHAIN, MOST_CLIMBED = 8, 12
 STEEPEST = 12.0  # in log prior, that drawing one coordinate may cost: beyond any marginal's tail
 
 
-def _count(evaluator: Evaluator, rugged: bool) -> int:
+def _count(evaluator: Evaluator, known: Known) -> int:
     """How many chains are of use, and can be paid for."""
     affordable = int(COOLING_SHARE * evaluator.remaining) // cooling.chain_cost(evaluator)
-    if rugged and evaluator.dim > MANY_DIMENSIONS:  # each needle takes about fifty
+    if known.rugged and evaluator.dim > MANY_DIMENSIONS:  # each needle takes about fifty
         return min(affordable, MOST_CHAINS)
     if evaluator.has_gradient:
         return min(affordable, MOST_CHAINS, CHAINS_A_DIMENSION * evaluator.dim)
-    # With no gradient a population does better, as far as it goes.
-    return min(affordable, MOST_WITHOUT_GRADIENT) if evaluator.dim > MOST_POPULATION_DIM else 0
+    # With no gradient a population does better, where one can run.
+    return 0 if known.has_smc_evidence else min(affordable, MOST_WITHOUT_GRADIENT)
 
 
 def _starts(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.Generator) -> Array:
@@ -71,11 +71,18 @@ def _far_apart(centres: Array, widths: Array, masses: Array, period: Array, most
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
     period = evaluator.period
-    n = _count(evaluator, known.rugged)
+    n = _count(evaluator, known)
     if n < LEAST_CHAINS:
         return None
     cool = cooling.hamiltonian if evaluator.has_gradient else cooling.by_coordinates
-    trace, masses = cool(evaluator, known.origin, _starts(evaluator, known.origin, n, rng), rng)
+    # One starts at the best peak, in case the likelihood is zero at all of the prior's draws.
+    starts = np.vstack(
+        [
+            _starts(evaluator, known.origin, n - 1, rng),
+            known.peaks.points[known.peaks.heights.argmax()],
+        ]
+    )
+    trace, masses = cool(evaluator, known.origin, starts, rng)
     if not trace:
         return None
     offsets = displacement(np.array([states.points for states in trace]), trace[-1].points, period)

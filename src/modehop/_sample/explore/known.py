@@ -52,6 +52,11 @@ class Known:
     symmetries_since: int = 0
     echoes_since: int = 0
 
+    @property
+    def has_smc_evidence(self) -> bool:
+        """Whether a population has reached the target."""
+        return len(self.descent.betas) > 1
+
 
 @dataclass(frozen=True)
 class Found:

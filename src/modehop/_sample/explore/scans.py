@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Array, Indices
+from ..._checks import Array, Indices, Mask
 from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
 from ..._geometry import row_norms
@@ -36,6 +36,7 @@ SCAN_PASSES = 9  # that the budget is shared between
 IDLE_PASSES = 3  # that find nothing, after which the scans end
 MINOR = 5e-4  # of the mass; an alias with less is too seldom struck to matter
 CLIMBS_A_SCAN = 3
+KNOWN_WIDTHS = 2.5  # within which a climb would only find a known peak again
 STARTS_APART = 0.01  # of the prior; nearer starts would mostly climb the same needle
 # A needle may be a side lobe of a higher one, so the stretch that the first scan skips has its own.
 STRETCHES = _Stretch(1.0, STARTS_APART, 0.75), _Stretch(STARTS_APART, 0.15 * STARTS_APART, 0.25)
@@ -68,7 +69,17 @@ class _Scanner:
         maxima = (rises[:, :-1] > PROMINENT) & (rises[:, 1:] < -PROMINENT)
         return np.flatnonzero(maxima.sum(axis=1) >= RUGGED_MAXIMA)
 
-    def _best_along(self, axis: int, stretch: _Stretch, n: int) -> States:
+    def _under_known_peaks(self, states: States, rugged: Indices) -> Mask:
+        """Which states lie under a known peak, as far as the rugged coordinates tell."""
+        under = np.zeros(len(states.points), bool)
+        places = states.points[:, rugged]
+        reaches = KNOWN_WIDTHS * row_norms(self.peaks.factors)[:, rugged]
+        for k in np.flatnonzero(self.peaks.flat == 0):
+            near = (abs(places - self.peaks.points[k, rugged]) < reaches[k]).all(axis=1)
+            under |= near & (states.totals < self.peaks.heights[k])
+        return under
+
+    def _best_along(self, rugged: Indices, axis: int, stretch: _Stretch, n: int) -> States:
         """The best few states of a scan. Angles are drawn afresh, as phases are lost."""
         evaluator = self.peaks.evaluator
         edges = self.origin.marginals.edges[axis]
@@ -81,7 +92,7 @@ class _Scanner:
         fresh[:, axis] = False
         points = np.where(fresh, self.origin.marginals.draw(n, self.rng), self._along(axis, places))
         states = States(*evaluator.parts(points))
-        heights = states.totals
+        heights = np.where(self._under_known_peaks(states, rugged), -np.inf, states.totals)
         rows = []
         for _ in range(CLIMBS_A_SCAN):
             heights[abs(places - taken) < stretch.apart] = -np.inf
@@ -92,7 +103,7 @@ class _Scanner:
     def starts(self, rugged: Indices, budget: int) -> States:
         """The best states of scans along all of these axes."""
         n = budget // len(rugged)
-        found = [self._best_along(i, stretch, n) for i in rugged for stretch in STRETCHES]
+        found = [self._best_along(rugged, i, stretch, n) for i in rugged for stretch in STRETCHES]
         return _highest(States.joined(*found), 2 * CLIMBS_A_SCAN).finite()
 
 

@@ -87,9 +87,8 @@ class Proposal:
         return Reference([*fits], self.marginals, shares, [*parents])
 
     def under(self, group: Group) -> Proposal:
-        """The proposal with a copy of each component for each of these symmetries."""
-        parts = [replace(part, fit=part.fit.under(group)) for part in self.parts]
-        return replace(self, parts=parts)
+        """The proposal with a copy of each component for each symmetry, and no marginals."""
+        return Proposal([replace(part, fit=part.fit.under(group)) for part in self.parts])
 
     def including(self, new: Fit) -> Proposal:
         """The proposal with these components added to its plain mixture."""

@@ -18,7 +18,6 @@ from ..._evaluation.space import Space
 from ..._geometry import (
     displacement,
     invert_factors,
-    lower_factor,
     squares,
     usable_factors,
     wrapped,
@@ -70,7 +69,7 @@ class _Whitening:
     def of(cls, unfolding: Unfolding, period: Array, points: Array) -> _Whitening:
         offsets = displacement(unfolding.forward(points)[0], points[0], period)
         mean = offsets.mean(axis=0)
-        factor = usable_factors(lower_factor((offsets - mean).T / np.sqrt(len(points))), mean)
+        factor = usable_factors((offsets - mean).T[None] / np.sqrt(len(points)), mean[None])[0]
         return cls(unfolding, points[0], period, mean, invert_factors(factor))
 
     def __call__(self, points: Array) -> Array:

@@ -16,6 +16,8 @@ MOST_FACTORS = 5  # in a product, which bounds its cost
 TRIED_TERMS = 40  # that a pass adds, before it drops all that do not earn their place
 LEAST_T_SQUARED = 7.0  # of a term that is kept; many are tried, so it is high
 LINEAR_FAVOUR = 1e3  # of terms that stand in for each other, a linear one extrapolates best
+SMOOTH_FEATURES = 2  # of a coordinate's features come before its steps
+SMOOTH_ALLOWANCE = 1.2  # in squared error, as the weights favour the series that they came from
 GRAM_RIDGE = 1e-8  # keeps collinear terms solvable
 
 
@@ -112,6 +114,22 @@ def regressed(
     coefficients /= units
     coefficients[0] += origin
     return Series(terms[kept], np.nan_to_num(coefficients[kept], posinf=0, neginf=0))
+
+
+def plainer(
+    series: Series,
+    features: Array,
+    usable: Indices,
+    targets: Array,
+    weights: Array,
+    effective: float,
+) -> Series:
+    """A series without steps, if one fits about as well. Steps can mimic a curve, but not go on."""
+    terms = _distinct(np.vstack([series.terms, single_terms(usable)]))
+    smooth = ((terms == 0) | ((terms - 1) % compiled.FEATURES < SMOOTH_FEATURES)).all(axis=1)
+    plain = regressed(terms[smooth], features, targets, weights, effective, len(series.terms))
+    old, new = (((targets - each(features)) ** 2 @ weights).sum() for each in (series, plain))
+    return plain if new < SMOOTH_ALLOWANCE * old else series
 
 
 def extended(

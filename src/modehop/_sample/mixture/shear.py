@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._geometry import TINY
-from .series import Series, extended, features_of, linear_features, regressed, single_terms
+from .series import Series, extended, features_of, linear_features, plainer, regressed, single_terms
 
 MOST_TERMS = 160  # which a few thousand points can still determine
 ROBUST_DOF = 3.0  # of the residuals, so that points off the sheet do not bend it
@@ -92,6 +92,8 @@ def learnt(
     weights = _relative(shear.spread(features)) ** -2
     for done in range(passes + 1):
         centre = regressed(terms, features, column[None], weights, effective, MOST_TERMS)
+        if done == passes:
+            centre = plainer(centre, features, usable, column[None], weights, effective)
         errors = column - centre(features)
         if done == passes or done % 2 == 0:
             shear = _with_spread(shear, features, usable, abs(errors[0]), effective)
