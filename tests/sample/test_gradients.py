@@ -159,7 +159,7 @@ def test_a_run_stopped_again_and_again_gives_the_same_draws(tmp_path):
     options |= {"checkpoint": tmp_path / "run", "checkpoint_every": 0}
     for stops in range(100):
         try:
-            quietly(modehop.sample, Interrupted(model, 30 + 10 * stops), draws=37, **options)
+            quietly(modehop.sample, Interrupted(model, 30 + 40 * stops), draws=37, **options)
             break
         except TimeoutError:
             modehop.load(tmp_path / "run")

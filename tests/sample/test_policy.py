@@ -144,6 +144,7 @@ def test_a_doubt_is_lifted_by_a_survey_that_ran_and_not_by_its_round(name):
     ("changes", "doubted"),
     [
         ({"least_hits": 1}, True),
+        ({"evaluations": 3000, "climbs": 120, "hits": 120}, False),
         ({"rugged": True}, True),
         ({"hits": 0, "peaks_are_gaussian": True}, False),
         ({"components": 9}, True),

@@ -63,11 +63,14 @@ def test_units_origin_and_constant_do_not_matter(seed, units, origin, constant):
     assert_evidence(result, TWO_MODES_EVIDENCE + constant + np.log(units).sum())
 
 
-def test_rotated_elongated_modes(seed, rng):
+@pytest.mark.parametrize("trial", range(4))
+def test_rotated_elongated_modes(seed, trial):
+    """In the shape of the one, the other seems to have a millionth of its mass."""
+    rng = np.random.default_rng([seed, trial])
     roots = stats.ortho_group.rvs(6, 2, rng) * np.logspace(0, -2, 6)
     covariances = roots @ roots.transpose(0, 2, 1)
     target = modehop.targets.GaussianMixture([[-8] * 6, [8] * 6], covariances, [0.3, 0.7])
-    result = modehop.sample(target, np.ones(6), max_evals=100_000, rng=seed)
+    result = modehop.sample(target, np.ones(6), max_evals=100_000, rng=rng)
     assert_mean(result.draws[..., 0] > 0, 0.7)
     assert_evidence(result, 0)
 

@@ -92,6 +92,17 @@ class PeakList(Peaks):
         self.climb_from(points[order], heights[order], roots[order])
         self.add_hits(np.arange(len(self)))  # a start is not a lucky find
 
+    def measure_again(self, rows: Indices) -> None:
+        """Measure the shapes of these peaks afresh. They then count as newly found."""
+        factors = self.factors.copy()
+        factors[rows], _ = curvature(
+            self.evaluator, self.points[rows], self.heights[rows], factors[rows]
+        )
+        again = np.isin(np.arange(len(self)), rows)
+        self._set(
+            {"factors": factors, "found_at": np.where(again, self.evaluator.spent, self.found_at)}
+        )
+
     def climb_afresh(self, points: Array, heights: Array) -> None:
         """Climb with each point's own widths, as it may lie in a needle unlike any known peak."""
         if len(points):

@@ -15,6 +15,7 @@ from . import policy
 from .budget import FIRST_BATCHES, FIRST_SHARE, Budget, first_sizes, usual_climbing
 from .drawing import Drawing, Goal
 from .explore import climbs
+from .explore.first_fit import WEIGHTY
 from .explore.known import Found, Known, learns_from_gradients
 from .explore.table import EXPLORERS
 from .fitters.atlas import AtlasFitter
@@ -24,7 +25,6 @@ from .mixture.particles import Particles
 from .pilots import Pilots
 from .status import Kind, Round, SearchStatus, Status
 
-WEIGHTY = 0.02  # the share of the mass in a mode that must not be missed
 FITS_SHARE = 0.3  # of a survey's size, which its explorers must leave for its fits
 INTERIM_SHARE, INTERIM_COST = 0.15, 1400  # of a round, and at most, for the answer so far
 NAMING_SHARE = 0.03  # of what is left for the draws, kept to tell the modes apart
@@ -165,8 +165,6 @@ class Loop:
         ):
             pilot = self.fitter.improve(evaluator, self.known, batch, levels, rng)
         self.pilots = self.pilots.after(batch, pilot, self.fitter.summary.unweighed)
-        if pilot and pilot.outliers is not None:
-            self.known = replace(self.known, outliers=pilot.outliers)
 
     def _freeze(
         self, evaluator: Evaluator, allowed: float, goal: Goal, rng: np.random.Generator

@@ -56,7 +56,8 @@ def _search_doubts(status: Status) -> Iterator[Doubt]:
     if unsurveyed and status.peak_fall > TYPICAL_FALL * (status.dim + 8):
         yield Doubt(Kind.SURVEY, messages.PEAK_IN_A_NECK)
     agreed = search.peaks_are_gaussian or (_climbs_agree(search) and not search.rugged)
-    if not search.surveys and search.evaluations < ENOUGH_SEARCH * search.usual_cost:
+    convinced = search.surveys or (_climbs_agree(search) and search.climbs >= 2 * LEAST_CLIMBS)
+    if not convinced and search.evaluations < ENOUGH_SEARCH * search.usual_cost:
         yield Doubt(Kind.CLIMB, messages.SHORT_SEARCH)
     elif unsurveyed and not agreed:
         yield Doubt(Kind.SURVEY, messages.CLIMBS_DISAGREE)

@@ -32,8 +32,12 @@ def test_the_number_of_modes_in_most_trials(rng, name):
     assert sum(len(shape(rng).result(rng).modes) == count for _ in range(20)) >= 13
 
 
-@pytest.mark.parametrize("budget", [0, 20, 700])
-@pytest.mark.parametrize("name", ["banana", "four_apart", "bump_with_a_false_mirror", "relabelled"])
+@pytest.mark.parametrize(
+    ("name", "budget"),
+    [(name, budget) for name in ("banana", "four_apart", "relabelled") for budget in (0, 20, 700)]
+    # Only the density can refute a symmetry.
+    + [("bump_with_a_false_mirror", 700)],
+)
 def test_a_small_budget_will_do_and_is_kept(rng, name, budget):
     count, shape = exact.SHAPES[name]
     result = shape(rng).result(rng, budget)

@@ -47,18 +47,8 @@ class Stretch:
     def diagonal(cls, centre: Array, scales: Array) -> Stretch:
         return cls(centre, scales, np.zeros((len(centre), 0)), np.zeros(0))
 
-    @cached_property
-    def _matrices(self) -> dict[int, Array]:
-        """The dense matrices of `_along_axes`, by power."""
-        return {
-            power: np.eye(len(self.axes)) + self.axes * (self.lengths**power - 1) @ self.axes.T
-            for power in (1, -1)
-        }
-
     def _along_axes(self, rows: Array, power: int) -> Array:
         """The rows, scaled along each axis by this power of its length."""
-        if 2 * len(self.lengths) > len(self.axes):  # one product is then less work than two
-            return rows @ self._matrices[power]
         if not len(self.lengths):
             return rows
         return rows + (rows @ self.axes * (self.lengths**power - 1)) @ self.axes.T

@@ -40,7 +40,7 @@ class Known:
     group: Group  # of the density's symmetries
     start_widths: Array  # of the density, along each axis through the best start
     leads: States  # evaluated points that are worth a climb
-    outliers: Array  # points that the reference has lately underrated by far
+    outliers: Array  # the last chain's walkers that its reference underrated most
     earlier: States | None = None  # the draws of an earlier result, until they have been used
     earlier_surveyed: bool = False  # whether that result surveyed this same space
     descent: Descent = field(default_factory=Descent)
@@ -48,7 +48,9 @@ class Known:
     rugged: bool = False  # whether some coordinate has many maxima
     searched: int = 0  # evaluations spent on probes and climbs
     prior_draws: int = 0  # that were ranked as leads
-    # The counts of evaluations after which peaks have yet to be tried for symmetries and echoes.
+    # The counts of evaluations, since which peaks have yet to be measured again, or be tried for
+    # symmetries or echoes.
+    shapes_since: int = 0
     symmetries_since: int = 0
     echoes_since: int = 0
 

@@ -124,8 +124,7 @@ class _Population:
         carried = replace(fit, log_evidence=float(fit.log_evidence + gain), error=1.0)
         budget = min(int(batch), self.evaluator.remaining)
         poor = max(fit.efficiency, fit.acceptance / STEPS_A_LEVEL) < POOR_EFFICIENCY
-        measured = gathered(fit, self.level, budget, WALKING_SHARE if poor else 0, rng)
-        self.fit = measured[0] if measured else carried
+        self.fit = gathered(fit, self.level, budget, WALKING_SHARE if poor else 0, rng) or carried
         self.sample = self.fit.sample(self.level)
         return float(np.minimum(old.weights, sample.weights).sum())
 

@@ -104,11 +104,8 @@ class _Scanner:
         """The best states of scans along all of these axes."""
         n = budget // len(rugged)
         found = [self._best_along(rugged, i, stretch, n) for i in rugged for stretch in STRETCHES]
-        return _highest(States.joined(*found), 2 * CLIMBS_A_SCAN).finite()
-
-
-def _highest(states: States, n: int) -> States:
-    return states.select(np.argsort(-states.totals)[:n])
+        states = States.joined(*found)
+        return states.select(np.argsort(-states.totals)[: 2 * CLIMBS_A_SCAN]).finite()
 
 
 def _climb(peaks: PeakList, starts: States, budget: int) -> bool:
@@ -129,14 +126,9 @@ def _scan_repeatedly(peaks: PeakList, known: Known, rng: np.random.Generator) ->
     share = max(
         evaluator.remaining // SCAN_PASSES, min(evaluator.remaining // IDLE_PASSES, 4 * trial)
     )
-    starts = _highest(known.leads, CLIMBS_A_SCAN)
-    starts = starts.select(np.flatnonzero(starts.totals > peaks.heights.max()))
     top = -np.inf
     idle = 0
-    while 2 * evaluator.remaining > share > trial:
-        idle = 0 if _climb(peaks, starts, share) else idle + 1
-        if evaluator.remaining < share or evaluator.noise or idle > IDLE_PASSES:
-            return
+    while evaluator.remaining >= share > trial and idle < IDLE_PASSES and not evaluator.noise:
         # After a pass that found nothing higher, another of the best peaks gets its turn.
         best = np.argsort(-peaks.heights)[:IDLE_PASSES]
         row = best[0] if peaks.heights.max() > top + 1 else rng.choice(best)
@@ -145,6 +137,7 @@ def _scan_repeatedly(peaks: PeakList, known: Known, rng: np.random.Generator) ->
         if not len(rugged := scanner.rugged_axes()):
             return
         starts = scanner.starts(rugged, min(share // 2, evaluator.remaining))
+        idle = 0 if _climb(peaks, starts, share) else idle + 1
 
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:

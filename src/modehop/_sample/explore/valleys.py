@@ -15,13 +15,12 @@ from ..._peaks.climb import peak_cost
 from ..._peaks.peak_list import PeakList
 from ..._peaks.probes import Prober
 from ..._peaks.search import DEEPEST, beyond_valley, surprise
-from .first_fit import with_peaks
+from .first_fit import WEIGHTY, with_peaks
 from .known import Found, Known
 
 SWEEP = 4096  # probes at a time; what they find is the centre of the next
 TESTED_SHARE = 0.35  # of the probes, those that stand highest above others as far out
 OTHER_PEAKS = 3  # besides the one that leads there, towards which a probe's density must fall
-WORTH_FINDING = 0.02  # the share of the mass in a peak whose like must not be missed
 RARE = 12  # probes beyond valleys; more means a rugged or curved density, which defeats the test
 BLIND_CLIMBS = 4  # in each sweep, from any far probes
 
@@ -56,7 +55,7 @@ def _sweep(peaks: PeakList, box: Array, n: int, rng: np.random.Generator) -> boo
     with peaks.evaluator.allowing(max(n, 2 * peak_cost(peaks.evaluator))):
         peaks.climb_from(points[rows], heights[rows], roots, closing=0)
     # A flat peak may be just another point of a curved ridge, which has valleys within its bend.
-    weighty = (peaks.shares > WORTH_FINDING) & (peaks.flat == 0)
+    weighty = (peaks.shares > WEIGHTY) & (peaks.flat == 0)
     return len(apart) <= RARE or bool((weighty & (peaks.found_at > began_at)).any())
 
 

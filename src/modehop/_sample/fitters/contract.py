@@ -34,7 +34,6 @@ class Pilot:
     acceptance: float  # of jumps
     unfinished: bool = False  # whether the fit or the ladder has just changed much
     tail_mass: float = 0.0  # the guessed share of the mass in tails that the fit lacked
-    outliers: Array | None = None  # points that the reference underrated beyond any fair fit
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from ..._checks import Array
 from ..._engine.states import States
 from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
-from ..._schemes.chain import OUTLYING
 from ..._schemes.transitions import Ladder, acceptance, after_jumps, wanted_growth
 from ..._schemes.weights import Weights
 from ...paths._reference import ReferencePath, Walkers
@@ -40,7 +39,6 @@ EVALUATIONS_A_WALKER = 16  # in a batch, at least; and as many walkers are the f
 WALKING_SHARE = 0.25  # of a batch
 LADDER_WALKING_SHARE = 0.85  # likewise, where only a ladder gives the draws any weight
 TAILS_SHARE = 0.35  # of a batch, for following the tails of a fit that is in several pieces
-MOST_OUTLIERS = 16
 FIRST_REFITS = 6  # to given draws, each of which can double the components twice
 GIVEN_WALKERS = 20  # of those draws, for each coordinate
 
@@ -123,24 +121,19 @@ class MixtureFitter(Fitter):
     ) -> Pilot | None:
         """A batch that is measured by importance sampling, and that follows the tails too."""
         for_tails = int(TAILS_SHARE * budget) if len(self.fit.proposal.plain.mixture) > 2 else 0
-        batch = gathered(self.fit, level, budget - for_tails, WALKING_SHARE, rng)
-        if batch is None:
+        fit = gathered(self.fit, level, budget - for_tails, WALKING_SHARE, rng)
+        if fit is None:
             return None
-        fit, walker_weights = batch
-        assert fit.walkers is not None
-        rows = np.argsort(-walker_weights)[:MOST_OUTLIERS]
-        rows = rows[walker_weights[rows] > np.log(OUTLYING / fit.acceptance**2)]
-        outliers = fit.walkers.states.points[rows]
-        pilot = Pilot(
-            fit.log_evidence, fit.error, fit.efficiency, fit.acceptance, outliers=outliers
-        )
         if np.isfinite(self.fit.log_evidence):  # a first fit, from peaks alone, says little
             self._retune(fit, 1, np.ones(1), most_levels)
         sample = fit.sample(level)
         fit, tail_mass = extended(refitted(fit, sample, rng), level, sample, for_tails, rng)
         count = int(np.clip(budget // EVALUATIONS_A_WALKER, EVALUATIONS_A_WALKER, WALKERS))
         self.fit = replace(fit, walkers=sample.resampled(count, rng))
-        return replace(pilot, unfinished=self._ladder.levels > 0, tail_mass=tail_mass)
+        has_ladder = self._ladder.levels > 0
+        return Pilot(
+            fit.log_evidence, fit.error, fit.efficiency, fit.acceptance, has_ladder, tail_mass
+        )
 
     def _with_ladder(
         self, level: Level, budget: int, most_levels: int, rng: np.random.Generator
@@ -159,7 +152,7 @@ class MixtureFitter(Fitter):
         batch = gathered(replace(fit, walkers=walkers), level, budget, LADDER_WALKING_SHARE, rng)
         if batch is None:
             return None
-        fit, rate, spreads = self._crossed(batch[0], level, paths, rng)
+        fit, rate, spreads = self._crossed(batch, level, paths, rng)
         self._retune(fit, wanted_growth(rate), spreads, most_levels)
         self.fit = refitted(fit, fit.sample(level), rng)
         longer = self._ladder.levels > ladder.levels

@@ -113,10 +113,10 @@ def _keeping_chances(log_weights: Array, cells: Indices, n: int, dim: int) -> Ar
 
 def gathered(
     old: Approximation, level: Level, budget: int, walking: float, rng: np.random.Generator
-) -> tuple[Approximation, Array] | None:
+) -> Approximation | None:
     """The approximation after a batch, of which the share ``walking`` goes on walkers' steps.
 
-    Also returns the walkers' log weights, over the evidence. None if the draws found no density.
+    Returns None if the draws found no density.
     """
     count = len(old.walkers) if old.walkers else min(1 + budget // 8, FIRST_WALKERS)
     steps = max(min(int(walking * budget / count + 0.5), (budget - LEAST_FINITE) // count), 0)
@@ -135,7 +135,6 @@ def gathered(
     log_weights = np.full(n, -np.inf)
     log_weights[usable] = heights[usable] - log_q
     weights = normalised(log_weights[usable])
-    log_evidence = log_sum(log_weights[usable]) - float(np.log(n))
 
     particles = old.walkers
     if particles is None:
@@ -152,7 +151,7 @@ def gathered(
     chances = _keeping_chances(log_weights[usable], cells[0], n, level.space.dim)
     kept = np.flatnonzero(rng.random(len(chances)) < chances)
     batch = Batch(reference, n, drawn.select(usable[kept]), 1 / chances[kept], log_q[None, kept])
-    new = replace(
+    return replace(
         old,
         proposal=_reshared(old.proposal, reference, n, log_parts, cells, log_weights[usable]),
         walkers=Particles(walkers.states, families),
@@ -161,7 +160,6 @@ def gathered(
         since_shears=old.since_shears + budget,
         efficiency=float(1 / (weights @ weights) / n),
         acceptance=max(acceptance(log_weights, walkers.log_ratios), 1e-9),
-        log_evidence=log_evidence,
+        log_evidence=log_sum(log_weights[usable]) - float(np.log(n)),
         error=float(np.sqrt(max(float(weights @ weights) - 1 / n, 0))),
     )
-    return new, walkers.log_ratios - log_evidence

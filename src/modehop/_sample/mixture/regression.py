@@ -196,8 +196,8 @@ def taught(
     new = replace(old, batches=Batches(), walkers=None)
     for _ in range(FREE_REFITS):
         if batch := gathered(new, level, FREE_DRAWS, 0, rng):
-            new = refitted(batch[0], batch[0].sample(level), rng)
+            new = refitted(batch, batch.sample(level), rng)
     batch = gathered(new, level, FREE_DRAWS // 4, 0, rng)
-    if batch and batch[0].efficiency > old.efficiency / 2:
-        return replace(old, proposal=batch[0].proposal)
+    if batch and batch.efficiency > old.efficiency / 2:
+        return replace(old, proposal=batch.proposal)
     return old

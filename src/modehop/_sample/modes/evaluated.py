@@ -45,10 +45,11 @@ def _covariance_root(evaluator: Evaluator, peak: FramedDraws, around: Array) -> 
     """
     offsets = displacement(around, peak.points[0], evaluator.period)
     steps = CURVATURE_STEP * np.linalg.inv(whitener(offsets))
-    dim = len(steps)
-    i, j = np.tril_indices(dim, -1)
+    i, j = np.tril_indices(len(steps), -1)
     stencil = peak.points + np.vstack([steps, -steps, steps[i] + steps[j]])
-    forward, backward, diagonal = np.split(evaluator(stencil) - peak.totals, [dim, 2 * dim])
+    forward, backward, diagonal = np.split(
+        evaluator(stencil) - peak.totals, [len(steps), 2 * len(steps)]
+    )
     precision = -np.diag(forward + backward)
     precision[i, j] = forward[i] + forward[j] - diagonal
     values, vectors = np.linalg.eigh(np.nan_to_num(precision, posinf=0, neginf=0), UPLO="L")
