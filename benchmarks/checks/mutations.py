@@ -91,7 +91,7 @@ MUTATIONS = [
         "mixtures",
         ">= weights[held] - weights[i + 1]",
         ">= 0",
-        "auto/test_sample_kernels.py::test_the_final_chain",
+        "sample/test_sample_kernels.py::test_the_chain_and_its_evidence",
     ),
     (
         "no Hastings ratio for a snooker update",

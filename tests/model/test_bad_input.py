@@ -95,14 +95,13 @@ def test_a_start_may_be_tiny():
     assert np.isfinite(result.draws).all()
 
 
-NOT_TINY = st.floats().filter(lambda value: not 0 < abs(value) < 1e-100)
 ODD = st.one_of(
     st.none(),
     st.booleans(),
     st.integers(-3, 6),
     st.sampled_from([0.5, 2.0, -1.0, np.nan, np.inf, "a", "", (), {}, 1j]),
     st.lists(st.one_of(st.integers(-2, 2), st.floats(-3, 3, width=32), st.none()), max_size=3),
-    st.lists(st.lists(NOT_TINY, max_size=3), max_size=3),
+    st.lists(st.lists(st.floats(), max_size=3), max_size=3),
 )
 NAMES = "x0 bounds log_prior periodic names kwargs draws chains thin max_time rng threads pool"
 

@@ -1,7 +1,7 @@
 """The frozen chain of `sample`: jumps through the reference, and local moves at the target.
 
-Beside the chains whose draws are kept go *walkers*, which spend far more of their time on local
-moves. They follow the tails that the reference lacks, and give the evidence from the target's side.
+Beside the chains whose draws are kept go *walkers*, which make a few local moves between their
+jumps. They follow the tails that the reference lacks, and give the evidence from the target's side.
 """
 
 from __future__ import annotations
