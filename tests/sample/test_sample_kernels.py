@@ -188,10 +188,9 @@ def test_a_trajectory_fails_without_its_energy(atlas_path, rng, monkeypatch):
 
 
 def test_short_hamiltonian_steps_keep_the_energy(atlas_path, rng):
-    """So the force is the gradient of the ratio to the chart."""
-    alone = Atlas(atlas_path.reference.charts[1:], np.ones(1), Group.trivial(3))
-    path = replace(atlas_path, reference=alone)
-    move, start = SplitHamiltonian(np.full(1, 0.01)), path.at(exact(rng)[:500])
+    """So the force is the gradient of the ratio to all of the charts."""
+    path = replace(atlas_path, reference=replace(atlas_path.reference, group=Group.trivial(3)))
+    move, start = SplitHamiltonian(np.full(2, 0.01)), path.at(exact(rng)[:500])
     work = move._trajectory(path, start, np.ones((11, 1)), np.ones(500), 0, rng)[1]
     assert np.quantile(abs(work), 0.9) < 2e-3
 

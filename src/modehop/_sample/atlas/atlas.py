@@ -7,16 +7,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
-from ..._checks import Array, Indices
+from ..._checks import Array, Indices, Mask
 from ..._engine.mixture import chosen_rows, student_spreads
 from ..._engine.symmetry import Group
 from ..._geometry import squares
 from ...moves._split_hamiltonian import Steering
 from ...paths._reference import UNCHOSEN
+from ..mixture.cells import LOG_ZERO
 from .chart import Chart
 
 DIVERGED_DISTANCE = 1e4  # times the usual squared distance; the model is spared such points
+LEAST_RESPONSIBILITY = 0.01  # for a point, from which another chart steers it too
+OVERLAP_SHARE = 0.08  # of a chart's draws that another must steer, to be worth evaluating there
+OVERLAP_DRAWS = 48  # of each chart: enough for a few in that share
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,17 @@ class Atlas:
 
     def log_density(self, points: Array) -> Array:
         return np.asarray(np.logaddexp.reduce(np.concatenate(self.log_terms(points)), axis=0))
+
+    @cached_property
+    def overlaps(self) -> Mask:
+        """For each pair of charts, whether the second counts among the draws of the first."""
+        size = len(self.charts)
+        rng = np.random.default_rng(0)
+        points = np.concatenate([chart.draw(OVERLAP_DRAWS, rng) for chart in self.charts])
+        terms = self.log_terms(points)[:, 0].T
+        steered = special.softmax(terms, axis=1) > LEAST_RESPONSIBILITY
+        shares = steered.reshape(size, -1, size).mean(axis=1)
+        return (shares > OVERLAP_SHARE) & ~np.eye(size, dtype=bool)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """Independent draws, in random order."""
@@ -88,10 +104,24 @@ class AtlasFrames:
             for k in np.unique(self.components)
         ]
 
+    def _with_overlaps(self, images: Array, own: Array) -> tuple[Array, Array]:
+        """The log density with the overlapping charts added, and their part of its score."""
+        near = self.atlas.overlaps[self.components]
+        terms = np.full(near.shape, LOG_ZERO)
+        scores = np.zeros((*near.shape, images.shape[1]))
+        for k in np.flatnonzero(near.any(axis=0)):
+            z, log_volume, push = self.atlas.charts[k].backward(images[near[:, k]])
+            log_density, score = self.atlas.charts[k].standard_density(z)
+            terms[near[:, k], k] = np.fmax(log_density - log_volume, LOG_ZERO)
+            scores[near[:, k], k] = np.nan_to_num(push(score))
+        terms += np.log(self.atlas.shares)
+        total = np.logaddexp(own, np.logaddexp.reduce(terms, axis=1))
+        return total, np.einsum("nk,nkd->nd", np.exp(terms - total[:, None]), scores)
+
     def place(self, z: Array) -> tuple[Array, Callable[[Array], Steering]]:
         """The points at ``z``, and a function from the target's gradients there to the steering.
 
-        The steering leaves out the other charts and copies, which can only cost efficiency.
+        The steering leaves out the other copies, which can only cost efficiency.
         """
         images = np.empty(z.shape)
         own = np.empty(len(z))  # the weighted log density of each point's own chart
@@ -107,10 +137,17 @@ class AtlasFrames:
         def steering(gradients: Array) -> Steering:
             if len(self.atlas.group) > 1:
                 gradients = self.atlas.group.turned(self.elements, gradients)
+            total, others = own, np.zeros(z.shape)
+            if self.atlas.overlaps.any():
+                total, others = self._with_overlaps(images, own)
             force = np.empty(z.shape)
             for rows, pull, score in placed:
-                force[rows] = (pull(gradients[rows]) - score) * self.spreads[rows, None]
+                share = np.exp(own - total)[rows, None]
+                force[rows] = pull(gradients[rows] - others[rows]) - share * score
+                if (share < 1).any():  # a pull adds the Jacobian's score, as each score does
+                    force[rows] -= (1 - share) * pull(np.zeros(score.shape))
+            force *= self.spreads[:, None]
             force[~np.isfinite(force.sum(axis=1))] = 0
-            return Steering(own, force)
+            return Steering(total, force)
 
         return self.atlas.group.undo(self.elements, images), steering
