@@ -32,15 +32,16 @@ def _cluster(population: Population, points: Array, weights: Array, k: int) -> A
 
     Each start is fresh, as the Markov property needs.
     """
+    widths = population.state.widths
     origin = points[0, 0]
-    scaled = displacement(points, origin, population.evaluator.period) / population.state.widths
-    scaled = scaled.reshape(-1, len(population.state.widths))
+    scaled = displacement(points, origin, population.evaluator.period) / widths
+    scaled = scaled.reshape(-1, len(widths))
     weights = np.tile(weights, len(points))
     start = kernels.seed_centres(scaled, weights, k, layout.new_streams(population.rng))
     centres, _ = kernels.kmeans(
         scaled, weights, start, KMEANS_ITERATIONS, population.evaluator.threads
     )
-    return population.evaluator.clip(origin + centres * population.state.widths)
+    return population.evaluator.clip(origin + centres * widths)
 
 
 def _clustered_levels(population: Population, first: int, last: int) -> tuple[Array, Array]:

@@ -60,14 +60,16 @@ def relabelled(
 
 def check_precision(evaluator: Evaluator, loop: Loop) -> None:
     """Have the evaluator judge the model's rounding, beside the widths of the highest peak."""
-    top = loop.known.peaks.heights.argmax()
-    widths = 1 / np.hypot.reduce(invert_factors(loop.known.peaks.factors[top]), axis=0)
-    evaluator.check_precision(loop.known.peaks.points[top], widths)
+    peaks = loop.known.peaks
+    top = peaks.heights.argmax()
+    widths = 1 / np.hypot.reduce(invert_factors(peaks.factors[top]), axis=0)
+    evaluator.check_precision(peaks.points[top], widths)
 
 
 def lasting_points(loop: Loop) -> Array:
     """The best peaks, the chains' states, and a sample of the target."""
-    found = [loop.known.peaks.points[np.argsort(-loop.known.peaks.shares)[: LASTING_POINTS // 4]]]
+    peaks = loop.known.peaks
+    found = [peaks.points[np.argsort(-peaks.shares)[: LASTING_POINTS // 4]]]
     if loop.drawing and (current := loop.drawing.chain.current):
         found += [
             each.states.points[:LASTING_POINTS] for each in (current, loop.drawing.chain.walkers)

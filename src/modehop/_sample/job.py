@@ -249,9 +249,10 @@ class AutoJob(Job[AutoState]):
         phase, found = super().status()
         if self.cache is None:
             return phase, found
-        if self.cache.loop.pilots.latest:
-            found.append(f"log evidence {self.cache.loop.pilots.evidence[0]:.2f}")
-        return phase if self.warm else f"round {len(self.cache.loop.rounds)}", found
+        loop = self.cache.loop
+        if loop.pilots.latest:
+            found.append(f"log evidence {loop.pilots.evidence[0]:.2f}")
+        return phase if self.warm else f"round {len(loop.rounds)}", found
 
     def _interim_modes(self, loop: Loop) -> Partition | None:
         """The modes in warm-up, from the draws alone, so that looking never changes a run."""

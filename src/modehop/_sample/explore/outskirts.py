@@ -20,11 +20,12 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         evaluator
     ):
         return None
+    box = known.origin.box
     peaks = PeakList(evaluator, known.peaks)
     top = int(peaks.heights.argmax())
     axes = rng.integers(evaluator.dim, size=FAR_PROBES)
     reaches = rng.choice([-0.5, 0.5], FAR_PROBES) * FAR_REACH ** rng.random(FAR_PROBES)
-    places = known.origin.box.mean(axis=0)[axes] + reaches * np.ptp(known.origin.box, axis=0)[axes]
+    places = box.mean(axis=0)[axes] + reaches * np.ptp(box, axis=0)[axes]
     points = np.where(axes[:, None] == np.arange(evaluator.dim), places[:, None], peaks.points[top])
     points = points[evaluator.prior(points) <= evaluator.prior_floor]
     with evaluator.uncut(), peaks.aimed():

@@ -41,14 +41,15 @@ def _matching(peak: Array, other: Array, widths: Array, mirrors: Array, period: 
     """The map that best takes a peak to another. A coordinate is copied, mirrored or turned."""
     from scipy.optimize import linear_sum_assignment
 
+    dim = len(peak)
     options = np.stack(
         [peak + 0 * other[:, None], mirrors[:, None] - peak, peak + period[:, None] / 2]
     )
     misses = abs(displacement(options.swapaxes(1, 2), other, period).swapaxes(1, 2)) / widths
     # Where the widths cannot tell, the simpler way wins, and a coordinate stays in its place.
     misses = np.fmin(misses, MISFIT) + 0.2 * np.arange(len(options))[:, None, None]
-    sources = linear_sum_assignment(misses.min(axis=0) - 0.1 * np.eye(len(peak)))[1]
-    ways = misses.argmin(axis=0)[np.arange(len(peak)), sources]
+    sources = linear_sum_assignment(misses.min(axis=0) - 0.1 * np.eye(dim))[1]
+    ways = misses.argmin(axis=0)[np.arange(dim), sources]
     return sources, np.where(ways == 1, -1.0, 1), np.choose(ways, [0 * peak, mirrors, period / 2])
 
 

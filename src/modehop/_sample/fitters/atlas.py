@@ -82,11 +82,12 @@ class AtlasFitter(Fitter):
 
     @property
     def summary(self) -> FitSummary:
+        size = len(self.basins)
         gains = [basin.chart.funnel.gain for basin in self.basins if basin.chart.funnel]
-        has_funnel = bool(gains) and (len(self.basins) > 1 or gains[0] > STRONG_FUNNEL)
+        has_funnel = bool(gains) and (size > 1 or gains[0] > STRONG_FUNNEL)
         direct_rate = np.sum(self._masses * [basin.direct_rate for basin in self.basins])
         return FitSummary(
-            len(self.basins),
+            size,
             self.ladder.levels,
             self.ladder.usual_cost,
             float(np.median(self._heaviest.totals)) if self.basins else np.inf,

@@ -60,7 +60,8 @@ class Approximation:
 
     def _underrated(self, other: Approximation, rng: np.random.Generator) -> Mask:
         """Which of another's components hold mass that this proposal underrates."""
-        mixture = other.proposal.plain.mixture
+        fit = other.proposal.plain
+        mixture = fit.mixture
         if np.isinf(self.log_evidence):
             return np.ones(len(mixture), bool)
         reference = self.proposal.reference(rng)
@@ -71,7 +72,7 @@ class Approximation:
             return (mixture.heights - expected > UNDERRATED / 2) & ~light
         states = other.walkers.states
         expected = self.log_evidence + reference.log_density(states.points)
-        cells = other.proposal.plain.folded(states.points)[1]
+        cells = fit.folded(states.points)[1]
         underrated = np.bincount(cells, states.totals - expected > UNDERRATED, len(mixture))
         return underrated > UNDERRATED_SHARE * np.bincount(cells, minlength=len(mixture)) + 1
 

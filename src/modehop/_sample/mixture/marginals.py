@@ -112,13 +112,11 @@ class TailedMarginals:
 
     def points(self, z: Array) -> Array:
         """The inverse of `standard`."""
+        edges = self.inner.edges
         places = np.clip(np.nan_to_num(ndtr(z)) * self._bins - 1, 0, self._bins - 2)
-        below = np.minimum(places.astype(int), self.inner.edges.shape[1] - 2)
+        below = np.minimum(places.astype(int), edges.shape[1] - 2)
         axes = np.arange(z.shape[1])
-        points = (
-            self.inner.edges[axes, below]
-            + (places - below) * np.diff(self.inner.edges)[axes, below]
-        )
+        points = edges[axes, below] + (places - below) * np.diff(edges)[axes, below]
         rows, axes = np.nonzero(abs(z) > -ndtri(1 / self._bins))
         sides = (z[rows, axes] > 0).astype(int)
         beyond = ndtr(-abs(z[rows, axes])) * self._bins

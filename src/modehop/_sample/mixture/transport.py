@@ -42,9 +42,8 @@ class Transport:
         if self.features is not None:
             features = self.features(out, points)
             for shear in self.shears:
-                out[:, shear.axis], scale = shear.residuals(
-                    features, out[:, shear.axis], self.period[shear.axis]
-                )
+                i = shear.axis
+                out[:, i], scale = shear.residuals(features, out[:, i], self.period[i])
                 log_slopes -= np.log(scale)
         return out, log_slopes
 

@@ -44,8 +44,9 @@ def refined(draws: FramedDraws, cells: Indices, period: Array) -> tuple[Mixture,
     for _ in range(REASSIGNMENTS):
         mixture = _fitted(draws, cells, period)
         likeliest = mixture.log_density(draws.places)[1].astype(np.intp)
+        moved = np.mean(likeliest != cells)
         occupied, cells = np.unique(likeliest, return_inverse=True)
-        if np.mean(likeliest != cells) < STILL_MOVING:
+        if moved < STILL_MOVING:
             break
     return mixture.select(occupied), cells
 

@@ -45,11 +45,10 @@ def _covariance_root(evaluator: Evaluator, peak: FramedDraws, around: Array) -> 
     """
     offsets = displacement(around, peak.points[0], evaluator.period)
     steps = CURVATURE_STEP * np.linalg.inv(whitener(offsets))
-    i, j = np.tril_indices(len(steps), -1)
+    dim = len(steps)
+    i, j = np.tril_indices(dim, -1)
     stencil = peak.points + np.vstack([steps, -steps, steps[i] + steps[j]])
-    forward, backward, diagonal = np.split(
-        evaluator(stencil) - peak.totals, [len(steps), 2 * len(steps)]
-    )
+    forward, backward, diagonal = np.split(evaluator(stencil) - peak.totals, [dim, 2 * dim])
     precision = -np.diag(forward + backward)
     precision[i, j] = forward[i] + forward[j] - diagonal
     values, vectors = np.linalg.eigh(np.nan_to_num(precision, posinf=0, neginf=0), UPLO="L")

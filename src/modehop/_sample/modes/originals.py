@@ -21,17 +21,19 @@ def _user_maps(evaluator: Evaluator, frame: ModeFrame, group: Group, points: Arr
     if not evaluator.mapped:
         return group
     before = with_logs(evaluator.user_points(points), frame.logs)
+    period = evaluator.target._period
+    dim = before.shape[1]
     tolerances = MAP_PRECISION * np.maximum(frame.scales, MAP_PRECISION * abs(frame.origin))
     maps = []
     for after in with_logs(evaluator.user_points(group.images(points)), frame.logs):
         changed = np.flatnonzero((abs(after - before) > tolerances).any(axis=0))
-        sources = np.arange(before.shape[1])
-        signs = np.ones(before.shape[1])
-        shifts = np.zeros(before.shape[1])
+        sources = np.arange(dim)
+        signs = np.ones(dim)
+        shifts = np.zeros(dim)
         for i in changed:
             # (point, option): the shift that each source would need, under each sign.
             needed = after[:, [i]] - np.hstack([before[:, changed], -before[:, changed]])
-            periods = np.full(needed.shape[1], evaluator.target._period[i])
+            periods = np.full(needed.shape[1], period[i])
             misses = abs(displacement(needed, needed[0], periods)).max(axis=0)
             misses[np.tile(frame.logs[changed] != frame.logs[i], 2)] = np.inf
             option = misses.argmin()
@@ -76,9 +78,10 @@ def copies_of(
     maps = _user_maps(evaluator, frame, group, draws)
     if maps is None:
         return None
+    period = evaluator.target._period
     centres = with_logs(evaluator.user_points(locations), frame.logs)
     user = with_logs(evaluator.user_points(draws), frame.logs)
-    widths = displacement(user, user[0], evaluator.target._period).std(axis=0)
+    widths = displacement(user, user[0], period).std(axis=0)
     log_widths = np.log(np.maximum(widths, MAP_PRECISION * frame.scales))
     # Exchangeable parameters share a width, so that the choice does not hang on the labelling.
     widths = np.exp(log_widths[maps.sources].mean(axis=0))
@@ -94,7 +97,7 @@ def copies_of(
     # The copies nearest to the leader are chosen, so what solutions share has the same names.
     originals = np.arange(len(masses))
     for orbit in orbits:
-        gaps = displacement(centres[orbit], centres[leader], evaluator.target._period) / widths
+        gaps = displacement(centres[orbit], centres[leader], period) / widths
         originals[orbit] = orbit[np.log1p(gaps**2).sum(axis=1).argmin()]
     chosen = maps.select((action == originals).argmax(axis=0))
     return Copies(originals, chosen.sources, chosen.signs, chosen.shifts, frame.logs)
