@@ -15,7 +15,6 @@ from modehop._sample.atlas import bends, fitting, funnel_fit
 from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.fitters import mixture
 from modehop._sample.mixture import (
-    components,
     gathering,
     marginals,
     ordering,
@@ -54,11 +53,10 @@ PARTS: dict[str, Switch] = {
     "shears": replaced(Transport, "sheared", first),
     "funnel_shears": replaced(ordering.ShearSearch, "with_funnels", lambda _, chain: chain),
     "plainer": replaced(shear, "plainer", first),
-    "fitted_tails": replaced(components, "with_fitted_tails", first),
     "marginals": replaced(refitting, "_marginals", nothing),
     "fineness": replaced(marginals, "_fineness", lambda *_: 1),
     "bends": replaced(bends, "fitted", nothing),
     "drivers": replaced(funnel_fit, "MOST_DRIVERS", 0),
     "basis": replaced(funnel_fit, "basis_for", nothing),
-    "chart_tails": replaced(fitting, "_with_tails", first),
+    "chart_tails": replaced(fitting, "CHART_DOFS", (np.inf,)),
 }

@@ -37,13 +37,6 @@ def test_two_clusters_split_and_one_does_not(rng):
         assert len(components.split(whole, cloud, np.ones(1), 8, rng)[0]) == size
 
 
-@pytest.mark.parametrize("dof", [3, 400])
-def test_the_tails_are_measured(rng, dof):
-    cloud = components.Cloud(stats.multivariate_t(np.zeros(4), df=dof).rvs(N, rng), np.ones(N))
-    found = components.with_fitted_tails(gaussians([[0] * 4]), cloud, rng).dof[0]
-    assert abs(1 / found - 1 / dof) < 0.05
-
-
 def test_a_shear_flattens_a_parabola_beyond_the_points_seen(rng):
     a = rng.standard_normal(N)
     points = np.column_stack([a, a**2 + 0.05 * rng.standard_normal(N)])

@@ -12,15 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._engine.mixture import Mixture
 from ..._geometry import TINY, row_norms
-from ..mixture.components import Cloud, with_fitted_tails
 from . import bends, funnel_fit
 from .chart import Chart
 from .funnel_fit import NOISE_ERRORS
 from .layers import Stretch, undone
 from .walls import WallMap
 
+CHART_DOFS = np.inf, 100, 30, 8  # from normal tails to heavy ones
 LEAST_LOG_LENGTH = 0.01  # an axis that changes less is not worth its arithmetic
 SCATTER_RIDGE = 1e-9  # relative: keeps the scatter of too few draws invertible
 
@@ -95,16 +94,6 @@ def _stretches(y: Array, scores: Array) -> list[Stretch]:
     return found
 
 
-def _with_tails(chart: Chart, points: Array) -> Chart:
-    """The chart with the degrees of freedom and the size that are likeliest at these points."""
-    dim = points.shape[1]
-    standard = Mixture.laplace(np.zeros((1, dim)), np.zeros(1), np.eye(dim)[None], np.zeros(dim))
-    cloud = Cloud(chart.backward(points)[0], np.ones(len(points)))
-    fitted = with_fitted_tails(standard, cloud, np.random.default_rng(0))
-    stretch = replace(chart.stretch, scales=chart.stretch.scales * fitted.factors[0, 0, 0])
-    return replace(chart, stretch=stretch, dof=float(fitted.dof[0]))
-
-
 class _Stage(NamedTuple):
     """Charts that differ only in their stretch, and the draws within their outer layers."""
 
@@ -139,9 +128,6 @@ def to_draws(old: Chart, points: Array, gradients: Array, held_out: Array) -> Ch
             stages.append(stretched(outer, *undone(funnel, *draws)))
             funnel.gain = stages[-1].likelihood - plain.likelihood
     _, charts, y, scores = max(stages, key=lambda stage: stage.likelihood)
-    candidates = [*charts, *(_with_tails(chart, points[::2]) for chart in charts)]
     if bent := bends.fitted(*undone(charts[0].stretch, y, scores)):
-        candidates += [
-            replace(charts[0], bends=bent, dof=dof) for dof in (np.inf, candidates[2].dof)
-        ]
-    return max(candidates, key=likelihood)
+        charts.append(replace(charts[0], bends=bent))
+    return max((replace(chart, dof=dof) for chart in charts for dof in CHART_DOFS), key=likelihood)

@@ -10,7 +10,7 @@ from ..._engine.mixture import Mixture
 from ..._evaluation.evaluator import Evaluator
 from ..._peaks.climb import peak_cost
 from ..._peaks.peak_list import PeakList
-from ..mixture.fit import FIRST_DOF, Fit
+from ..mixture.fit import LEAST_DOF, Fit
 from ..mixture.transport import Transport
 from .known import Found, Known
 
@@ -22,7 +22,7 @@ LIGHT_PEAK = 14.0  # in log mass below the heaviest; a guess, so three more for 
 def as_fit(evaluator: Evaluator, known: Known, gaussians: Mixture) -> Fit:
     """These components with heavier tails, copied across the known symmetries."""
     walls = np.array([evaluator.lower, evaluator.upper])
-    mixture = replace(gaussians, dof=np.full(len(gaussians), FIRST_DOF))
+    mixture = replace(gaussians, dof=np.full(len(gaussians), LEAST_DOF + evaluator.dim))
     return Fit(Transport.identity(walls, evaluator.period), mixture, known.group)
 
 

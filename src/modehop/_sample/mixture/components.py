@@ -8,11 +8,10 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._core import moments
-from ..._engine.mixture import Mixture, log_peak
+from ..._engine.mixture import Mixture
 from ..._geometry import TINY, displacement, positive_spectrum, usable_factors
 from .cells import effective_sizes, rows_by_cell
 
-COMPONENT_DOFS = np.array([1.0, 2, 3, 5, 8, 14, 30, 80, 400])  # from Cauchy to all but normal
 ANCHOR_POINTS = 2.0  # what a component's old shape is worth, beside new points
 SPLIT_SLACK = 0.187  # in log density: what cutting a Gaussian in half loses before EM heals it
 SPLIT_GAIN = 0.04  # what a split must earn beyond its noise
@@ -113,40 +112,6 @@ def _members(mixture: Mixture, cloud: Cloud, rng: np.random.Generator) -> tuple[
     return cells, cloud.independence * effective_sizes(cells, cloud.weights, len(mixture))
 
 
-def with_fitted_tails(mixture: Mixture, cloud: Cloud, rng: np.random.Generator) -> Mixture:
-    """The mixture with the likeliest degrees of freedom and scale for each component."""
-    size, dim = mixture.centres.shape
-    cells, counts = _members(mixture, cloud, rng)
-    distances = np.clip((whitened(mixture, cells, cloud.points) ** 2).sum(axis=1), 1e-4, 1e12)
-    # A histogram of the distances stands in for the points.
-    resolution = 2 + np.sqrt(dim)
-    bins = np.rint(np.log(distances) * resolution).astype(int)
-    n_bins = np.ptp(bins) + 1
-    counted = np.bincount(cells * n_bins + bins - bins.min(), cloud.weights, size * n_bins)
-    histogram = counted.reshape(size, 1, n_bins).astype(float) + TINY
-    histogram /= histogram.sum(axis=2, keepdims=True)
-    radii = np.exp((bins.min() + np.arange(n_bins)) / resolution)
-    dof = COMPONENT_DOFS[:, None]
-    # For each component and dof, iterate from the geometric mean to the likeliest squared scale.
-    scales = np.exp(histogram @ np.log(radii))[..., None] / max(dim - 0.7, 0.3)
-    for _ in range(5):
-        precisions = histogram / (dof + radii / scales)
-        scales = (precisions @ radii / precisions.sum(axis=2) / dim)[..., None]
-    scores = [log_peak(value, dim) for value in COMPONENT_DOFS] - 0.5 * dim * np.log(scales[..., 0])
-    falls = (np.log1p(radii / (scales * dof)) * histogram).sum(axis=2)
-    scores -= 0.5 * (COMPONENT_DOFS + dim) * falls
-    # Tails that are too light cost far more than tails that are too heavy.
-    scores -= 1.5 * np.log(COMPONENT_DOFS) / np.maximum(counts, 1)[:, None]
-    best = scores.argmax(axis=1)
-    known = counts > 20
-    stretch = np.where(known, np.sqrt(scales[np.arange(size), best, 0]), 1)
-    return replace(
-        mixture,
-        factors=mixture.factors * stretch[:, None, None],
-        dof=np.where(known, COMPONENT_DOFS[best], mixture.dof),
-    )
-
-
 def _sums_of_halves(z: Array, weights: Array, factor: Array, rng: np.random.Generator) -> Array:
     """The second moments of ``(z, 1)`` on each side of each cut, as (cut, half, dim + 1, dim + 1).
 
@@ -209,8 +174,6 @@ def split(
         scatters[best_cuts].reshape(-1, dim, dim),
         share * counts[parents],
     )
-    children = replace(
-        halves, log_weights=halves.log_weights + np.log(share), dof=np.maximum(halves.dof, 5)
-    )
+    children = replace(halves, log_weights=halves.log_weights + np.log(share))
     rest = np.setdiff1d(np.arange(size), parents)
     return Mixture.joined([mixture.select(rest), children]), np.concatenate([rest, parents])

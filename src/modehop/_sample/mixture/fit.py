@@ -19,7 +19,7 @@ from .transport import Transport
 MOST_COMPONENTS = 512  # as every density visits them all
 COMPONENTS_FLOOR = 8  # that are allowed however many the dimensions and copies
 MOST_WORK = 60_000  # components times squared dimension, which keeps a density to microseconds
-FIRST_DOF = 8.0  # moderately heavy tails, until they are measured
+LEAST_DOF = 6.0  # and one more for each coordinate: heavy tails cost more in more dimensions
 SPLITS_A_REFIT = 2  # more would be judged on too few points
 IMAGES_AT_ONCE = 2048  # few enough to stay in the cache
 
@@ -63,7 +63,7 @@ class Fit:
         widths = np.where(high > low, (high - low) / 2.5, np.ptp(offsets, axis=0))
         centre = (points[0] + middle)[None]
         factor = usable_factors(np.diag(widths)[None], centre)
-        mixture = Mixture(np.zeros(1), centre, factor, np.full(1, FIRST_DOF), period)
+        mixture = Mixture(np.zeros(1), centre, factor, np.full(1, LEAST_DOF + len(period)), period)
         return cls(Transport.identity(walls, period), mixture, group)
 
     @property
@@ -160,5 +160,4 @@ class Fit:
             parents = parents[rows]
             mixture = components.em_step(mixture, anchor, cloud)
         mixture = components.em_step(mixture, anchor, cloud)
-        mixture = components.with_fitted_tails(mixture, cloud, rng)
         return Fit(transport, mixture, self.group), parents
