@@ -28,7 +28,6 @@ from .status import Kind, Round, SearchStatus, Status
 FITS_SHARE = 0.3  # of a survey's size, which its explorers must leave for its fits
 INTERIM_SHARE, INTERIM_COST = 0.15, 1400  # of a round, and at most, for the answer so far
 NAMING_SHARE = 0.03  # of what is left for the draws, kept to tell the modes apart
-CHASED = 4  # of a failed chain's walkers, from which climbs start
 
 
 class Stage(IntEnum):
@@ -198,7 +197,6 @@ class Loop:
             return
         walkers = self.drawing.chain.walkers
         states = replace(walkers.states, objects=None).select(np.argsort(-walkers.log_ratios))
-        self.known = replace(self.known, outliers=states.points[:CHASED])
         self.fitter.add(Found(self.known, points=Particles.of(states)), rng)
 
     def _search_status(self, evaluator: Evaluator) -> SearchStatus:

@@ -1,7 +1,6 @@
 """Each explorer finds what the others miss."""
 
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ from scipy import stats
 import modehop
 from modehop._engine.states import States
 from modehop._evaluation.evaluator import Evaluator
-from modehop._sample.explore import chains, climbs, outliers, population, scans, symmetries, valleys
+from modehop._sample.explore import chains, climbs, population, scans, symmetries, valleys
 from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.mixture import origin
 from modehop._storage import records
@@ -51,7 +50,6 @@ def test_a_survey_says_that_it_could_not_run(rng, name):
 @pytest.mark.parametrize("name", EXPLORERS)
 def test_an_explorer_keeps_to_its_budget_and_changes_nothing_that_is_known(rng, name):
     def explore(evaluator, known, rng):
-        known = replace(known, outliers=np.array([[0.5, 1, 0]]))
         before = pickle.dumps(records.to_plain(known))
         EXPLORERS[name].explore(evaluator, known, rng)
         assert evaluator.remaining >= 0
@@ -150,20 +148,6 @@ def test_scans_pass_over_known_needles_and_go_on_while_they_find_more(only_the_s
     bounds = [(-4, 4), (-6, 6), (-6, 6)]
     found = explored(scans.explore, 63_000, aliased, [ALIASES[-1], 0, 0], rng, bounds=bounds)
     assert abs(found.known.peaks.points[:, :1] - ALIASES).min(axis=0).max() < 1e-3
-
-
-def test_an_outlying_weight_is_climbed_from_to_its_own_peak(only_the_start, rng):
-    needle = np.array([0.8, -0.5])
-
-    def log_prob(x):
-        return np.logaddexp(gaussian(x), gaussian((x - needle) / 1e-4) + np.log(0.2 / 1e-8))
-
-    def explore(evaluator, known, rng):
-        return outliers.explore(evaluator, replace(known, outliers=needle[None] + 2e-4), rng)
-
-    mixture = explored(explore, 2000, log_prob, [-1, 1], rng).components.mixture
-    np.testing.assert_allclose(mixture.centres, [needle], atol=1e-5)
-    assert mixture.log_weights[0] == pytest.approx(LOG_2PI + np.log(0.2), abs=0.1)
 
 
 def test_chains_start_where_a_scale_suits_what_it_scales(rng):

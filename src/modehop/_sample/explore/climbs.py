@@ -68,7 +68,7 @@ def begin(evaluator: Evaluator, leads: States, rng: np.random.Generator) -> Foun
         evaluator.prior_floor = priors[np.isfinite(priors)].min() - PRIOR_MARGIN
     peaks.seed(starts.points, starts.totals, widths)
     group = Group.trivial(evaluator.dim)
-    known = Known(origin, peaks.saved(), group, widths, leads.select(rest), starts.points[:0])
+    known = Known(origin, peaks.saved(), group, widths, leads.select(rest))
     return _searched(peaks, known, planned, rng)
 
 

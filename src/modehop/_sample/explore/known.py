@@ -40,7 +40,6 @@ class Known:
     group: Group  # of the density's symmetries
     start_widths: Array  # of the density, along each axis through the best start
     leads: States  # evaluated points that are worth a climb
-    outliers: Array  # the last chain's walkers that its reference underrated most
     earlier: States | None = None  # the draws of an earlier result, until they have been used
     earlier_surveyed: bool = False  # whether that result surveyed this same space
     descent: Descent = field(default_factory=Descent)

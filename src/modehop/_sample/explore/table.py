@@ -14,7 +14,6 @@ from . import (
     climbs,
     earlier,
     echoes,
-    outliers,
     outskirts,
     population,
     scans,
@@ -23,7 +22,7 @@ from . import (
 )
 from .known import Found, Known
 
-CLIMB, SURVEY, PROBE, MEND, _ = Kind
+CLIMB, SURVEY, PROBE, *_ = Kind
 
 
 class Explorer(NamedTuple):
@@ -41,7 +40,6 @@ EXPLORERS = {
     "symmetries": Explorer(symmetries.explore, {CLIMB: 0.15, SURVEY: 0.02, PROBE: 0.02}),
     "earlier": Explorer(earlier.explore, {CLIMB: 1}),
     "outskirts": Explorer(outskirts.explore, {CLIMB: 0.1, SURVEY: 0.02, PROBE: 0.02}),
-    "outliers": Explorer(outliers.explore, {SURVEY: 0.05, PROBE: 0.05, MEND: 0.3}),
     "valleys": Explorer(valleys.explore, {SURVEY: 0.03, PROBE: 0.6}),
     "scans": Explorer(scans.explore, {CLIMB: 0.15, SURVEY: 0.45, PROBE: 0.15}),
     "echoes": Explorer(echoes.explore, {CLIMB: 0.2, SURVEY: 0.05, PROBE: 0.05}),
