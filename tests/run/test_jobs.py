@@ -39,10 +39,13 @@ class Counting(Job):
         with journalled():
             return {"draws": points[None], "log_prob": self.evaluator(points)[None]}
 
-    def reopen(self, result):
-        if self.state.warm_ups < self.warm_ups:
-            self.state.phase = "again"
-        return not self.warm
+    @property
+    def wants_reopening(self):
+        has_drawn = self.state.drawn >= 2 * BATCH * self.state.warm_ups
+        return self.warm and has_drawn and self.state.warm_ups < self.warm_ups
+
+    def reopen(self):
+        self.state.phase = "again"
 
     def settings(self):
         return {}

@@ -208,11 +208,11 @@ def test_a_hierarchical_model_is_surveyed_however_well_it_is_fitted(seed):
     def model(x):
         v, rest = x[:, :1], x[:, 1:]
         spread = (rest**2).sum(axis=1, keepdims=True) * np.exp(-v)
-        value = -0.5 * (v**2 / 0.16 + 21 * v + spread)
-        return value[:, 0], np.hstack([-v / 0.16 - 10.5 + 0.5 * spread, -rest * np.exp(-v)])
+        value = -0.5 * (v**2 / 0.49 + 21 * v + spread)
+        return value[:, 0], np.hstack([-v / 0.49 - 10.5 + 0.5 * spread, -rest * np.exp(-v)])
 
     settings = {"grad": True, "vectorized": True, "rng": seed}
     result = modehop.sample(model, np.ones(22), **settings)
     assert result.stats["surveys"] == 1
-    truth = 11 * np.log(2 * np.pi) + np.log(0.4)
+    truth = 11 * np.log(2 * np.pi) + np.log(0.7)
     assert abs(result.log_evidence - truth) < 5 * result.log_evidence_error + 0.01

@@ -49,6 +49,10 @@ def test_a_rerun_needs_no_survey_of_its_own(first, seed):
     assert_mean(again["a"] > 0, 0.5)
 
 
+def test_the_earlier_draws_leave_a_small_budget_enough_for_new_ones(first, seed):
+    assert quietly(run, first, seed, max_evals=1500).draws.size
+
+
 def test_parameters_are_matched_by_name(first, seed):
     again = run(first, seed, {name: PRIOR[name] for name in "cab"})
     assert not again.stats["surveys"]

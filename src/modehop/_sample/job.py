@@ -153,7 +153,8 @@ class AutoJob(Job[AutoState]):
 
     def warm_up(self, sweeps: int, journalled: Journalled) -> None:
         if self.state.phase == START:
-            self.state.starts = finite_starts(self.evaluator, self.starts, self.rng)
+            points = self._earlier.affordable(self.evaluator) if self._earlier else self.starts
+            self.state.starts = finite_starts(self.evaluator, points, self.rng)
             self.state.phase = EXPLORING
             return
         with journalled():

@@ -88,6 +88,10 @@ class Earlier:
         trusted = surveyed is not None and not result.warnings and {*names} == {*result.names}
         return cls(working, len(modes), np.asarray(surveyed)[columns] if trusted else None)
 
+    def affordable(self, evaluator: Evaluator) -> Array:
+        """Its modes, and as many of its draws as a quarter of the budget can evaluate."""
+        return self.points[: self.modes + evaluator.remaining // 4]
+
     def split(self, starts: States) -> tuple[States, States]:
         """The starts that are to be climbed from, and those that are draws."""
         rows = np.arange(len(starts.values))
