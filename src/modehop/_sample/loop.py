@@ -223,6 +223,9 @@ class Loop:
     def status(self, evaluator: Evaluator) -> Status:
         fit = self.fitter.summary
         efficiency = self.pilots.efficiency
+        spare = self.budget.spare(evaluator, efficiency, fit.levels)
+        if self.stage == Stage.FIT and not self.pilots.latest:  # no batch would mean no draws
+            spare = max(spare, self.budget.left(evaluator) // 4)
         after = self.pilots.evidence
         before = self.evidence_before if len(self.surveyed) > 1 else after
         chain = (
@@ -235,7 +238,7 @@ class Loop:
             first_sizes(evaluator),
             self.budget.total,
             evaluator.spent,
-            self.budget.spare(evaluator, efficiency, fit.levels),
+            spare,
             self.budget.search_left(evaluator),
             self.budget.final_cost(evaluator, efficiency),
             self._search_status(evaluator),
