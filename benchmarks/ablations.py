@@ -58,5 +58,5 @@ PARTS: dict[str, Switch] = {
     "bends": replaced(bends, "fitted", nothing),
     "drivers": replaced(funnel_fit, "MOST_DRIVERS", 0),
     "basis": replaced(funnel_fit, "basis_for", nothing),
-    "chart_tails": replaced(fitting, "CHART_DOFS", (np.inf,)),
+    "chart_tails": replaced(fitting, "CHART_DOFS", ()),
 }

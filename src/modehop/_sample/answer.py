@@ -101,7 +101,6 @@ def report(evaluator: Evaluator, loop: Loop, partition: Partition | None) -> Rep
         report.log_evidence = log_evidence
         unseen = UNSEEN if len(loop.surveyed) > 1 else 0
         report.log_evidence_error = math.hypot(noise, drawing.missing_share, unseen)
-    check, check_error = loop.pilots.evidence
     report.stats |= {
         "acceptance": drawing.chain.acceptance,
         "hot_round_trips": 0,
@@ -113,8 +112,8 @@ def report(evaluator: Evaluator, loop: Loop, partition: Partition | None) -> Rep
         "symmetries": len(known.group),
         "settled": [],
         "ladder_levels": drawing.levels_at(partition.locations),
-        "log_evidence_check": check,
-        "log_evidence_check_error": check_error,
+        "log_evidence_check": loop.pilots.evidence[0],
+        "log_evidence_check_error": loop.pilots.evidence[1],
     }
     # A lattice of peaks is drawn from the marginals, which have no list of them.
     listable = np.count_nonzero(known.peaks.shares[known.peaks.flat == 0] > LISTABLE)

@@ -214,8 +214,8 @@ class AutoJob(Job[AutoState]):
             allowed = cache.loop.budget.left(evaluator) if capped else evaluator.remaining
             with journalled(), evaluator.uncut(), evaluator.allowing(allowed):
                 drawing.advance(evaluator, self.rng)
-            has_doubled = drawing.chain.cycles.bit_count() == 1
-            if has_doubled and not self.state.keeps_draws:
+            # It is checked again each time that it has doubled in length.
+            if drawing.chain.cycles.bit_count() == 1 and not self.state.keeps_draws:
                 cache.reopening = policy.chain_has_failed(cache.loop.status(evaluator))
         if not (drawing and drawing.ahead and cache.partition):
             return {"draws": np.empty((self.options.chains, 0, evaluator.dim))}

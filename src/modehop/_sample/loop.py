@@ -156,13 +156,14 @@ class Loop:
         """Spend one batch on the fit."""
         least = 2 * LEAST_PATHS * status.fit.path_cost / CROSSING_SHARE
         batch = int(min(max(self.pilots.next_batch, least), status.spare))
-        levels = policy.most_levels(status)
         with (
             evaluator.allowing(status.spare),
             evaluator.uncut(),
             _recording(evaluator, self.evaluated),
         ):
-            pilot = self.fitter.improve(evaluator, self.known, batch, levels, rng)
+            pilot = self.fitter.improve(
+                evaluator, self.known, batch, policy.most_levels(status), rng
+            )
         self.pilots = self.pilots.after(batch, pilot, self.fitter.summary.unweighed)
 
     def _freeze(

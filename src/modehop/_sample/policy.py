@@ -180,9 +180,11 @@ def fit_pays(status: Status) -> bool:
         return False
     if pilots.batches == 1:
         return True
+    unsettled = not (pilots.settled or status.search.peaks_are_gaussian)
+    if status.fit.per_mode and unsettled:  # walkers may still be on their way into the tails
+        return status.final_cost > REPAYING * pilots.next_batch
     if status.fit.levels or status.fit.per_mode:
         return status.final_cost > 10 * REPAYING * pilots.next_batch
-    unsettled = not (pilots.settled or status.search.peaks_are_gaussian)
     return not pilots.stalled and (unsettled or status.final_cost > REPAYING * pilots.next_batch)
 
 

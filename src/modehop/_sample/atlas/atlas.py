@@ -48,8 +48,7 @@ class Atlas:
         size = len(self.charts)
         rng = np.random.default_rng(0)
         points = np.concatenate([chart.draw(OVERLAP_DRAWS, rng) for chart in self.charts])
-        terms = self.log_terms(points)[:, 0].T
-        steered = special.softmax(terms, axis=1) > LEAST_RESPONSIBILITY
+        steered = special.softmax(self.log_terms(points)[:, 0].T, axis=1) > LEAST_RESPONSIBILITY
         shares = steered.reshape(size, -1, size).mean(axis=1)
         return (shares > OVERLAP_SHARE) & ~np.eye(size, dtype=bool)
 
@@ -135,8 +134,7 @@ class AtlasFrames:
         images[squares(z) > DIVERGED_DISTANCE * z.shape[1]] = np.nan
 
         def steering(gradients: Array) -> Steering:
-            if len(self.atlas.group) > 1:
-                gradients = self.atlas.group.turned(self.elements, gradients)
+            gradients = self.atlas.group.turned(self.elements, gradients)
             total, others = own, np.zeros(z.shape)
             if self.atlas.overlaps.any():
                 total, others = self._with_overlaps(images, own)

@@ -10,16 +10,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._checks import Array
-from ..._geometry import TINY, row_norms
+from ..._geometry import TINY, row_norms, squares
 from . import bends, funnel_fit
 from .chart import Chart
 from .funnel_fit import NOISE_ERRORS
 from .layers import Stretch, undone
 from .walls import WallMap
 
-CHART_DOFS = np.inf, 100, 30, 8  # from normal tails to heavy ones
+CHART_DOFS = 400, 30, 8, 3  # from normal tails to heavy ones
 LEAST_LOG_LENGTH = 0.01  # an axis that changes less is not worth its arithmetic
 SCATTER_RIDGE = 1e-9  # relative: keeps the scatter of too few draws invertible
 
@@ -94,6 +95,15 @@ def _stretches(y: Array, scores: Array) -> list[Stretch]:
     return found
 
 
+def _with_tails(chart: Chart, dof: float, points: Array) -> Chart:
+    """The chart with these degrees of freedom, and of a size to hold half of the points' radii."""
+    z = chart.backward(points)[0]
+    size = np.sqrt(np.median(squares(z)) / z.shape[1] / special.fdtri(z.shape[1], dof, 0.5))
+    return replace(
+        chart, stretch=replace(chart.stretch, scales=size * chart.stretch.scales), dof=dof
+    )
+
+
 class _Stage(NamedTuple):
     """Charts that differ only in their stretch, and the draws within their outer layers."""
 
@@ -128,6 +138,7 @@ def to_draws(old: Chart, points: Array, gradients: Array, held_out: Array) -> Ch
             stages.append(stretched(outer, *undone(funnel, *draws)))
             funnel.gain = stages[-1].likelihood - plain.likelihood
     _, charts, y, scores = max(stages, key=lambda stage: stage.likelihood)
+    candidates = [_with_tails(chart, dof, points[::4]) for chart in charts for dof in CHART_DOFS]
     if bent := bends.fitted(*undone(charts[0].stretch, y, scores)):
-        charts.append(replace(charts[0], bends=bent))
-    return max((replace(chart, dof=dof) for chart in charts for dof in CHART_DOFS), key=likelihood)
+        candidates += [replace(charts[0], bends=bent, dof=dof) for dof in (np.inf, *CHART_DOFS)]
+    return max([*charts, *candidates], key=likelihood)
