@@ -214,6 +214,8 @@ def test_the_next_round(changes, expected):
         ({"final_cost": 50_000, "batches": 12}, False),
         ({"final_cost": 50_000, "levels": 32}, False),
         ({"final_cost": 500_000, "levels": 32}, True),
+        ({"final_cost": 50_000, "per_mode": True}, False),
+        ({"final_cost": 50_000, "per_mode": True, "settled": False}, True),
         ({"settled": False}, True),
         ({"settled": False, "peaks_are_gaussian": True}, False),
         ({"unweighed": 2}, True),
