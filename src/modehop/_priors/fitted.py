@@ -67,7 +67,8 @@ def _improved(points: Array, counts: Array, members: Array) -> Gaussians:
     for _ in range(MOST_STEPS):
         mixture = Gaussians.of(points, counts, members)
         logs, members = _shared(mixture.terms(points)[0])
-        before, score = score, np.average(logs, weights=counts)
+        before = score
+        score = float(np.average(logs, weights=counts))
         if abs(score - before) < SETTLED:
             break
     return mixture

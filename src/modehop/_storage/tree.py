@@ -48,7 +48,7 @@ def _outline(value: Any, buffers: list[Any]) -> Any:
         if not array.dtype.hasobject and type(value) is not np.ma.MaskedArray:
             buffers.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
             kind = "array" if isinstance(value, np.ndarray) else "scalar"
-            return {kind: [dtype_to_descr(array.dtype), array.shape]}
+            return {kind: [dtype_to_descr(array.dtype), array.shape]}  # type: ignore[no-untyped-call, unused-ignore]
     elif value is None or type(value) in (bool, int, str):
         return value
     elif type(value) is float:
@@ -107,7 +107,7 @@ class Reader:
     def _array(self, description: Any, shape: list[int]) -> Any:
         if isinstance(description, list):
             description = [(*field[:2], *map(tuple, field[2:])) for field in description]
-        dtype = descr_to_dtype(description)
+        dtype = descr_to_dtype(description)  # type: ignore[no-untyped-call, unused-ignore]
         if dtype.hasobject or not dtype.itemsize or min(shape, default=0) < 0:
             raise ValueError(f"it declares an array of {dtype} with shape {shape}")
         raw = self._take(math.prod(shape) * dtype.itemsize)
