@@ -40,7 +40,7 @@ def test_a_bounce_is_a_mirror_image_under_a_dense_metric(rng):
 
 def test_mass_against_the_bounds(seed):
     exponential = sampler(lambda x: (-x.sum(axis=1), -np.ones_like(x)), 5, bounds=[(0, np.inf)] * 5)
-    result = quietly(exponential.run, np.ones(5), draws=200, warmup=200, chains=32, rng=seed)
+    result = quietly(exponential.run, np.ones(5), draws=800, warmup=200, chains=32, rng=seed)
     assert result.stats["n_divergent"] == 0
     assert_mean(result.draws, 1)
 

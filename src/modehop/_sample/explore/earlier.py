@@ -8,6 +8,8 @@ import numpy as np
 
 from ..._evaluation.evaluator import Evaluator
 from ..mixture.particles import Particles
+from ..policy import TYPICAL_FALL
+from .first_fit import WEIGHTY
 from .known import Found, Known
 
 LEAST_DISTINCT = 20  # draws for each coordinate, to be of use to a fit
@@ -15,9 +17,11 @@ LEAST_DISTINCT = 20  # draws for each coordinate, to be of use to a fit
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
     """They are already evaluated, so they cost nothing."""
-    if known.earlier is None:
+    draws = known.earlier
+    if draws is None or len(np.unique(draws.totals)) < LEAST_DISTINCT * evaluator.dim:
         return None
-    draws = Particles.of(known.earlier)
-    if draws.families.max(initial=0) < LEAST_DISTINCT * evaluator.dim:
+    # If a mode's worth of them lie far below the peaks, the mass has moved.
+    fall = known.peaks.heights.max() - np.quantile(draws.totals, WEIGHTY)
+    if fall > TYPICAL_FALL * (evaluator.dim + 8):
         return None
-    return Found(replace(known, earlier=None), points=draws)
+    return Found(replace(known, earlier=None), points=Particles.of(draws))

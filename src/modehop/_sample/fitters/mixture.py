@@ -85,9 +85,14 @@ class MixtureFitter(Fitter):
             fit = refitted(
                 replace(fit, since_shears=0 if left > 2 else np.inf), draws.weighted(), rng
             )
-        count = GIVEN_WALKERS * draws.states.points.shape[1]
-        walkers = draws.select(rng.permutation(len(draws))[:count])
-        self.fit = replace(fit, walkers=Particles(walkers.states, renumbered(walkers.families)))
+        walkers = draws.select(
+            rng.permutation(len(draws))[: GIVEN_WALKERS * fit.proposal.plain.mixture.dim]
+        )
+        self.fit = replace(
+            fit,
+            proposal=fit.proposal.including(self.fit.proposal.plain),  # peaks yet to be weighed
+            walkers=Particles(walkers.states, renumbered(walkers.families)),
+        )
 
     def use(self, group: Group) -> None:
         self.fit = replace(self.fit, proposal=self.fit.proposal.under(group))
