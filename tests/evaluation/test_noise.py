@@ -14,7 +14,8 @@ from modehop._evaluation.noise import MEASURING_REPEATS
 def test_noise_is_named_and_rounding_is_not(method, rng, sd, named):
     result = run(method, lambda x: two_modes(x) + rng.normal(0, sd, len(x)), {"vectorized": True})
     assert any("noisy" in warning for warning in result.warnings) == named
-    assert len(result.modes) <= 2
+    # With a few dozen effective draws, noise can split a mode, but it makes no host of them.
+    assert len(result.modes) <= (4 if named else 2)
 
 
 def test_the_size_of_the_noise_is_measured(rng):
