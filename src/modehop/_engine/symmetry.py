@@ -37,6 +37,8 @@ class Group:
 
     def turned(self, elements: Indices, vectors: Array) -> Array:
         """Directions, or gradients, as `apply` takes them."""
+        if len(self) == 1:
+            return vectors.copy()
         return np.take_along_axis(vectors, self.sources[elements], axis=1) * self.signs[elements]
 
     def apply(self, elements: Indices, points: Array) -> Array:

@@ -95,13 +95,14 @@ def _stretches(y: Array, scores: Array) -> list[Stretch]:
     return found
 
 
-def _with_tails(chart: Chart, dof: float, points: Array) -> Chart:
-    """The chart with these degrees of freedom, and of a size to hold half of the points' radii."""
+def _with_tails(chart: Chart, points: Array) -> list[Chart]:
+    """The chart with each of `CHART_DOFS`, and of a size to hold half of the points' radii."""
     z = chart.backward(points)[0]
-    size = np.sqrt(np.median(squares(z)) / z.shape[1] / special.fdtri(z.shape[1], dof, 0.5))
-    return replace(
-        chart, stretch=replace(chart.stretch, scales=size * chart.stretch.scales), dof=dof
-    )
+    sizes = np.sqrt(np.median(squares(z)) / z.shape[1] / special.fdtri(z.shape[1], CHART_DOFS, 0.5))
+    return [
+        replace(chart, stretch=replace(chart.stretch, scales=size * chart.stretch.scales), dof=dof)
+        for dof, size in zip(CHART_DOFS, sizes, strict=True)
+    ]
 
 
 class _Stage(NamedTuple):
@@ -138,7 +139,7 @@ def to_draws(old: Chart, points: Array, gradients: Array, held_out: Array) -> Ch
             stages.append(stretched(outer, *undone(funnel, *draws)))
             funnel.gain = stages[-1].likelihood - plain.likelihood
     _, charts, y, scores = max(stages, key=lambda stage: stage.likelihood)
-    candidates = [_with_tails(chart, dof, points[::4]) for chart in charts for dof in CHART_DOFS]
+    candidates = [tailed for chart in charts for tailed in _with_tails(chart, points[::4])]
     if bent := bends.fitted(*undone(charts[0].stretch, y, scores)):
         candidates += [replace(charts[0], bends=bent, dof=dof) for dof in (np.inf, *CHART_DOFS)]
     return max([*charts, *candidates], key=likelihood)
