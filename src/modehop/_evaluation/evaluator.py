@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array, Indices, State
 from .._core import layout
 from .._core.calls import GUARD_BATCH, GUARD_EACH, UNGUARDED
 from .._core.density import NORMAL_PRIOR, Density
@@ -20,6 +20,7 @@ from .._model.target import EnergyTarget, Target
 from .._parameters.bounds import LARGEST
 from .._priors.prior import Prior
 from . import penalties
+from .best import Best, best_of
 from .inspection import Inspection
 from .inspection import OutOfBudget as OutOfBudget
 from .levels import Levels
@@ -54,6 +55,7 @@ class Tally:
     raises_when_uncut: bool = False
     levels: Levels = field(default_factory=Levels)
     precision: Precision = field(default_factory=Precision)
+    best: Best | None = None
 
 
 def _assembled(pieces: Pieces, part: int, shape: tuple[int, ...]) -> Array:
@@ -91,6 +93,7 @@ class Evaluator(Inspection):
         self._knows_penalties = isinstance(target, EnergyTarget)
         self.compiled = self.has_gradient = self.returns_gradient = False
         self._uncut = self._raises_when_uncut = False
+        self.best: Best | None = None
         self.record: list[Parts] | None = None  # if it is a list, every batch is added to it
         if isinstance(target, Target):
             self.compiled = bool(addresses("log_prob", target.log_prob))
@@ -179,6 +182,7 @@ class Evaluator(Inspection):
             self._raises_when_uncut,
             replace(self.levels),
             replace(self.precision),
+            self.best,
         )
 
     def restore(self, tally: Tally) -> None:
@@ -191,6 +195,7 @@ class Evaluator(Inspection):
         self.n_gradients, self.noise, self.reach = tally.n_gradients, tally.noise, tally.reach
         self._raises_when_uncut = tally.raises_when_uncut
         self.levels, self.precision = replace(tally.levels), replace(tally.precision)
+        self.best = tally.best
 
     # Values.
 
@@ -228,6 +233,8 @@ class Evaluator(Inspection):
         if not self._knows_penalties:
             self._learn_penalties(*found)
         self.levels.see(found[1][(found[2] > self.prior_floor) | (found[1] > -np.inf)])
+        if self.dim:
+            self.best = best_of(self.best, *found)
         if self.record is not None:
             self.record.append((found[0].copy(), found[1].copy(), found[2].copy()))
         return found
@@ -298,6 +305,17 @@ class Evaluator(Inspection):
     def prior(self, points: Array) -> Array:
         flat = points.reshape(-1, self.dim)
         return self.density(flat, prior_only=True)[2].reshape(points.shape[:-1])
+
+    def user_columns(self, block: State) -> State:
+        """The compiled schemes evaluate on their own, so their best point is among their draws."""
+        if "log_likelihood" in block or not (self.dim and block["draws"].size):
+            return super().user_columns(block)
+        totals = block["log_prob"]
+        priors = self.prior(block["draws"]) if self.has_prior else np.zeros(totals.shape)
+        values = totals - priors
+        points = block["draws"].reshape(-1, self.dim)
+        self.best = best_of(self.best, points, values.ravel(), priors.ravel())
+        return super().user_columns(block | {"log_likelihood": values} if self.mapped else block)
 
     # Derivatives.
 

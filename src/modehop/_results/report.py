@@ -14,6 +14,7 @@ from .._checks import Array
 from .._evaluation.evaluator import Evaluator
 from .._model.description import Description
 from .._parameters.variables import Shapes
+from .best_fit import BestFit
 from .copies import Copies
 from .scales import logarithmic
 
@@ -57,6 +58,7 @@ class Report:
     shapes: Shapes | None = None  # of the variables, if any is an array
     constrained: bool = False
     description: Description | None = None  # of a model from another package
+    best_fit: BestFit | None = None
 
     # Of a folded result.
     copy_counts: NDArray[np.intp] | None = None  # for each label
@@ -65,6 +67,12 @@ class Report:
     @property
     def has_ladder(self) -> bool:
         return self.swaps_in_chain and self.swap_rates.size > 0
+
+    @property
+    def has_normalised_prior(self) -> bool:
+        """Only ``prior``, ``prior_transform`` and another package's model are known to be so."""
+        is_relative = self.description is not None and bool(self.description.unnormalised)
+        return self.fixed is not None and not is_relative
 
     def periods(self, dim: int) -> Array:
         """Of each of ``dim`` columns. What an `EnergyTarget` records has none."""
@@ -102,6 +110,8 @@ def completed(
     )
     if evaluator.constraint and found.log_evidence_error is not None:
         report.log_evidence_error = math.hypot(found.log_evidence_error, evaluator.constraint.error)
+    if best := evaluator.best:
+        report.best_fit = BestFit(evaluator.user_points(best.point[None])[0].copy(), best.value)
     if report.description:
         report.stats["evidence_is_relative"] = bool(report.description.unnormalised)
     if evaluator.has_gradient:

@@ -18,6 +18,7 @@ from .._diagnostics import errors
 from .._model.description import DERIVED
 from .._model.target import checked_names
 from . import corner, display, exports, files, folding, plots, reweighting, verdict
+from .best_fit import BestFit, best_draw
 from .modes import Mode, visited_modes
 from .quantities import Derivation, Quantities
 from .report import Report
@@ -87,9 +88,37 @@ class Result:
 
     @property
     def log_likelihood(self) -> Array | None:
-        """``(chain, draw)``, where `sample` was given the prior apart. Otherwise None."""
+        """``(chain, draw)``, where the prior was given apart. Otherwise None.
+
+        The sampler classes keep it under ``prior`` and ``prior_transform``, and not ``log_prior``.
+        """
         values: Array | None = self._columns.get("log_likelihood")
         return None if values is None or np.isnan(values[:, :1]).any() else values
+
+    @cached_property
+    def best_fit(self) -> BestFit | None:
+        """The highest likelihood that the run evaluated, as ``log_likelihood`` and its ``point``.
+
+        Where no prior was given apart, it is the highest ``log_prob``. A sampler class gives the
+        best of its draws and its climbs, and an `EnergyTarget` has none.
+        """
+        best, values = self._report.best_fit, self.log_likelihood
+        if values is None or not values.size:
+            return best
+        drawn = best_draw(self.draws, values)  # all that an earlier release's file has
+        return best if best and best.log_likelihood >= drawn.log_likelihood else drawn
+
+    @property
+    def information_gain(self) -> float | None:
+        """The Kullback-Leibler divergence of the posterior from the prior, in nats.
+
+        It is the mean log likelihood less the log evidence. It is None without an evidence, or
+        unless the prior is known to be normalised, as ``prior`` and ``prior_transform`` are.
+        """
+        values = self.log_likelihood
+        if values is None or self.log_evidence is None or not self._report.has_normalised_prior:
+            return None
+        return max(float(values.mean()) - self.log_evidence, 0.0)
 
     @cached_property
     def modes(self) -> list[Mode]:

@@ -159,6 +159,8 @@ def reweighted(
     )
     stats = {name: value for name, value in report.stats.items() if name not in stale}
     report = replace(report, stats=stats | {"pareto_shape": shape, "effective_weights": effective})
+    if np.isinf(log_ratio).any():
+        report.best_fit = None
     if report.locations is not None:  # the old peaks have moved, so the best draws stand in
         report.heights = np.full(len(report.locations), -np.inf)
     if report.copies and not alike_in_copies(
