@@ -19,6 +19,15 @@ pytestmark = [
     # Those of PyMC, NumPyro and ArviZ about each other's versions.
     pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning"),
 ]
+SHARED_BOUNDS = {
+    "end": [0, np.inf],
+    "within": [0, np.inf],
+    "pair[0]": [-3, 0],
+    "pair[1]": [0, 1 / 3],
+    "below": [-np.inf, 2],
+    "shares[2]": [0, 1],
+    "contrasts[0]": [-np.inf, np.inf],
+}
 
 
 @pytest.fixture
@@ -93,6 +102,9 @@ def test_results_are_in_the_models_own_terms(package, seed, tmp_path):
     np.testing.assert_allclose(result.log_prob, total, atol=1e-5)
     np.testing.assert_allclose(result.log_likelihood, pointwise.sum(axis=2), atol=1e-5)
     np.testing.assert_allclose(result.to_arviz()["log_likelihood"]["y"], pointwise, atol=1e-5)
+
+    result.to_getdist(tmp_path / "run")
+    assert {"mu N N", "tau 0 N"} <= {*(tmp_path / "run.ranges").read_text().splitlines()}
 
     result.save(tmp_path / "saved")
     for one in (result, modehop.load(tmp_path / "saved"), pickle.loads(pickle.dumps(result))):
@@ -187,6 +199,39 @@ def test_numpyros_transforms(numpyro, rng):
         numpyro.sample("y", d.Normal(numpyro.sample("within", d.Uniform(0, end)) + angle), obs=y)
 
     assert_prior_is_normalised_and_drawn_from(modehop.from_numpyro(model, 9.0, y=1.0), rng)
+
+
+def assert_bounds(target, expected):
+    for name, bounds in expected.items():
+        assert target.bounds[target.names.index(name)].tolist() == bounds, name
+
+
+def test_pymcs_bounds(pm):
+    with pm.Model():
+        end = pm.Gamma("end", 2, 1)
+        pm.Uniform("within", 0, end)
+        pm.Uniform("pair", [-3, 0], [0, 1 / 3])
+        pm.Uniform("bare", 2, 5, default_transform=None)
+        pm.Truncated("below", pm.Laplace.dist(0, 1), upper=2)
+        pm.Dirichlet("shares", np.ones(3))
+        pm.Beta("rising", 1, 1, shape=2, transform=pm.distributions.transforms.ordered)
+        pm.ZeroSumNormal("contrasts", shape=3)
+        target = modehop.from_pymc()
+    assert_bounds(target, SHARED_BOUNDS | {"bare": [2, 5], "rising[1]": [0, 1]})
+
+
+def test_numpyros_bounds(numpyro):
+    from numpyro import distributions as d
+
+    def model():
+        end = numpyro.sample("end", d.Gamma(2.0))
+        numpyro.sample("within", d.Uniform(0, end))
+        numpyro.sample("pair", d.Uniform(np.array([-3, 0]), np.array([0, 1 / 3])).to_event(1))
+        numpyro.sample("below", d.TruncatedNormal(high=2.0))
+        numpyro.sample("shares", d.Dirichlet(np.ones(3)))
+        numpyro.sample("contrasts", d.ZeroSumNormal(1.0, (3,)))
+
+    assert_bounds(modehop.from_numpyro(model), SHARED_BOUNDS)
 
 
 def assert_relative(target, names, log_evidence, seed):

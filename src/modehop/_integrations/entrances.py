@@ -25,12 +25,12 @@ def from_pymc(model: Any = None) -> Target:
     Target
     """
     pymc = require("pymc", "pymc")
-    from .model_target import target_of
+    from .model_target import ModelTarget
     from .pymc import PyMCModel
 
     if not isinstance(model, pymc.Model | None):
         raise TypeError(f"model must be a pymc.Model, got {model!r}")
-    return target_of(PyMCModel(pymc.modelcontext(model)))
+    return ModelTarget(PyMCModel(pymc.modelcontext(model)))
 
 
 def from_numpyro(model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Target:
@@ -50,9 +50,9 @@ def from_numpyro(model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Tar
     Target
     """
     require("numpyro", "numpyro")
-    from .model_target import target_of
+    from .model_target import ModelTarget
     from .numpyro import NumPyroModel
 
     if not callable(model):
         raise TypeError(f"model must be a function that calls numpyro.sample, got {model!r}")
-    return target_of(NumPyroModel(model, args, kwargs))
+    return ModelTarget(NumPyroModel(model, args, kwargs))

@@ -53,6 +53,10 @@ class Model(ABC):
         """NaN in the columns of a variable that its transform cannot give."""
 
     @abstractmethod
+    def ends(self, free: Array) -> tuple[Array, Array]:
+        """The least and the greatest that each element could be, given the other variables."""
+
+    @abstractmethod
     def draw(self, n: int, seed: int) -> Array:
         """Constrained points, each variable drawn given those before it."""
 

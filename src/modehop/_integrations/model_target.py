@@ -21,6 +21,7 @@ PILOT_DRAWS = 512  # a transform that cuts off less than one of these hardly mov
 LEAST_KEPT = 0.01  # of the draws; where a transform leaves fewer, rejection is too slow
 JITTER = 2.0  # of starts about the centre, as in Stan and NumPyro
 OFF_SUPPORT = 1e-6  # of a value's size: what rounding may do to it on the way there and back
+SPREAD = np.array([-20, -2, -0.2, 0.2, 2, 20])  # unconstrained values, to see if a bound moves
 
 
 class ModelPrior(Prior):
@@ -61,13 +62,20 @@ class ModelPrior(Prior):
         self._shift = -math.pi * self._among(model.free_shapes, model.angles)
         angles = self._among(model.shapes, model.angles)
         self.period, self.whole = np.where(angles, 2 * math.pi, 0.0), np.zeros(len(angles), bool)
-        self.bounds = np.where(angles[:, None], [-math.pi, math.pi], [-np.inf, np.inf])
+        self.bounds = np.where(angles[:, None], [-math.pi, math.pi], self._fixed_ends())
         self._kept = self._pilot() if model.can_draw else 0.0
         self.draws_exactly = self._kept >= LEAST_KEPT
 
     @staticmethod
     def _among(shapes: Any, names: list[str]) -> Mask:
         return np.repeat([name in names for name in shapes], list(map(math.prod, shapes.values())))
+
+    def _fixed_ends(self) -> Array:
+        """Each element's bounds, as (dim, 2). One that moves with other variables is infinite."""
+        sizes = np.random.default_rng(0).uniform(0.5, 1, (len(SPREAD), len(self._shift)))
+        ends = np.stack(self.model.ends(SPREAD[:, None] * sizes), axis=-1)
+        fixed = (ends == ends[0]).all(axis=0) & np.isfinite(ends[0])
+        return np.where(fixed, ends[0], [-np.inf, np.inf])
 
     def _pilot(self) -> float:
         """The share of the draws that the transforms keep. They cut a prior without a word."""
@@ -170,17 +178,24 @@ class ModelPrior(Prior):
         return self._by_name(self.model.pointwise, points)
 
 
-def target_of(model: Model) -> Target:
-    if not any(map(math.prod, model.free_shapes.values())):
-        raise ValueError("the model has no variable to sample: all are observed or fixed")
-    prior = ModelPrior(model)
-    target = Target(
-        prior.log_likelihood,
-        names=flat_names(model.shapes),
-        vectorized=True,
-        grad=model.has_gradient,
-    )
-    model.description.functions = prior
-    target._prior, target._description, target._shapes = prior, model.description, model.shapes
-    target.bounds, target._period = prior.bounds, prior.period
-    return target
+class ModelTarget(Target):
+    """What `from_pymc` and `from_numpyro` return."""
+
+    def __init__(self, model: Model) -> None:
+        if not any(map(math.prod, model.free_shapes.values())):
+            raise ValueError("the model has no variable to sample: all are observed or fixed")
+        prior = ModelPrior(model)
+        super().__init__(
+            prior.log_likelihood,
+            names=flat_names(model.shapes),
+            vectorized=True,
+            grad=model.has_gradient,
+        )
+        model.description.functions = prior
+        self._prior, self._description, self._shapes = prior, model.description, model.shapes
+        self.bounds, self._period = prior.bounds, prior.period
+
+    def _settings(self) -> State:
+        """Older checkpoints hold the angles' bounds alone. Any other shows in the density."""
+        bounds = np.where(self._period[:, None] > 0, self.bounds, [-np.inf, np.inf])
+        return super()._settings() | {"bounds": bounds}

@@ -20,6 +20,12 @@ from .._parameters.variables import Shapes, split
 from .jax_rows import Rows
 from .model import Model, PriorTerms, refuse_discrete
 
+POSITIVE_DIAGONAL = tuple(
+    map(
+        type, [constraints.corr_cholesky, constraints.lower_cholesky, constraints.positive_definite]
+    )
+)
+
 
 def _log_prob(site: State) -> Any:
     terms = site["fn"].log_prob(site["value"])
@@ -30,6 +36,21 @@ def _innermost(support: Any) -> Any:
     while hasattr(support, "base_constraint"):
         support = support.base_constraint
     return support
+
+
+def _ends(site: State) -> tuple[Any, Any]:
+    """The least and the greatest value that a site's support allows each element."""
+    support, shape = _innermost(site["fn"].support), jnp.shape(site["value"])
+    lower, upper = getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf)
+    if support is constraints.simplex:
+        lower, upper = 0, 1
+    if support is constraints.positive_ordered_vector:
+        lower = 0
+    if support in (constraints.corr_cholesky, constraints.corr_matrix, constraints.l1_ball):
+        lower, upper = -1, 1
+    if isinstance(support, POSITIVE_DIAGONAL):
+        lower = np.where(np.eye(shape[-1]), 0, lower)
+    return jnp.broadcast_to(lower, shape), jnp.broadcast_to(upper, shape)
 
 
 def _wraps(distribution: Any, kind: type) -> bool:
@@ -63,6 +84,7 @@ class NumPyroModel(Model):
         self._derived = Rows(self._deterministics)
         self._pointwise = Rows(self._observations)
         self._unconstrained = Rows(self._free_point)
+        self._ends = Rows(self._ends_at)
         self._draw = Rows(self._one_draw)
 
     def _trace(self, model: Any, seed: Any = 0) -> State:
@@ -162,6 +184,11 @@ class NumPyroModel(Model):
                 free[name] = biject_to(trace[name]["fn"].support).inv(value)
         return [_flat(free, self.shapes)]
 
+    def _ends_at(self, point: Any) -> list[Any]:
+        trace = self._at(point)[0]
+        ends = {name: _ends(trace[name]) for name in self.shapes}
+        return [_flat({name: ends[name][side] for name in ends}, self.shapes) for side in (0, 1)]
+
     def _one_draw(self, key: Any) -> list[Any]:
         trace = self._trace(self.model, key)
         return [_flat({name: trace[name]["value"] for name in self.shapes}, self.shapes)]
@@ -184,6 +211,10 @@ class NumPyroModel(Model):
 
     def unconstrained(self, user: Array) -> Array:
         return self._unconstrained(user)[0]
+
+    def ends(self, free: Array) -> tuple[Array, Array]:
+        lower, upper = self._ends(free)
+        return lower, upper
 
     def draw(self, n: int, seed: int) -> Array:
         keys = np.random.default_rng(seed).integers(2**32, size=(n, 2), dtype=np.uint32)

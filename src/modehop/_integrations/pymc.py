@@ -13,6 +13,7 @@ import numpy as np
 import pymc
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import CircularTransform, SimplexTransform
 from pymc.pytensorf import extract_obs_data, find_rng_nodes, join_nonshared_inputs
 from pytensor.compile import SharedVariable
@@ -27,6 +28,7 @@ from .model import BATCH_SIZE, Model, PriorTerms, refuse_discrete, stacked
 UNCOMPILED = "FAST_COMPILE"  # PyTensor's mode for what runs too seldom to repay a compiler
 # A check of parameters must become a value of -inf first, or one point would fail its whole batch.
 REWRITES = "local_check_parameter_to_ninf_switch", "ShapeOpt", "canonicalize", "stabilize"
+FAR = 800  # an unconstrained value whose exponential overflows
 NORMALISES_LKJ = 6, 5  # the first PyMC in which that was seen to hold; in 5.28 it does not
 
 
@@ -211,6 +213,29 @@ class PyMCModel(Model):
 
     def unconstrained(self, user: Array) -> Array:
         return self._unconstrained(user)[0]
+
+    def ends(self, free: Array) -> tuple[Array, Array]:
+        pairs = [self._ends_of(one) for one in self.model.free_RVs]
+        sides = [pt.concatenate([one.ravel() for one in side]) for side in zip(*pairs, strict=True)]
+        graphs = self._of_point(self.model.replace_rvs_by_values(sides))
+        lower, upper = Rows(*graphs, UNCOMPILED)(free)
+        return lower, upper
+
+    def _ends_of(self, variable: Any) -> tuple[Any, Any]:
+        """Where its transform takes values that are very low and very high.
+
+        Those differ from point to point, and so does an end at which the transform has no limit.
+        """
+        name, inputs = variable.name, variable.owner.inputs
+        ones = pt.ones(self.shapes[name])
+        transform = self.transforms[name] or _default_transform(variable.owner.op, variable)
+        if isinstance(transform, SimplexTransform):
+            return 0 * ones, ones
+        if transform is not None and self.free_shapes[name] == self.shapes[name]:
+            far = FAR * (1 + abs(self.model.rvs_to_values[variable]))
+            low, high = (_plain(transform.backward(one, *inputs)) for one in (-far, far))
+            return pt.minimum(low, high), pt.maximum(low, high)
+        return -np.inf * ones, np.inf * ones
 
     def draw(self, n: int, seed: int) -> Array:
         with np.errstate(all="ignore"):

@@ -110,7 +110,7 @@ def _by_importance(population: Population, points: Array) -> tuple[float, float]
             break
     # Along an unbounded axis, a proper prior has died away by the end of the reach.
     best, widths = points[log_weights.argmax()], row_norms(fit.factors[0])
-    for side, axis in np.argwhere(np.isinf(evaluator.target.bounds.T)):
+    for side, axis in np.argwhere(np.isinf(evaluator.bounds.T)):
         edge = np.where(np.arange(len(best)) == axis, population.reach[side], best)
         lengths = max(abs(edge - best)[axis] / widths[axis], 1)
         if evaluator.prior(edge) - evaluator.prior(best) + math.log(lengths) > NEGLIGIBLE:
