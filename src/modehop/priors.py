@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from . import _checks
+from ._model.target import MOST_DIMENSIONS
 
 if TYPE_CHECKING:  # they need SciPy, which is imported on first use
     from ._priors.joints import Joint
@@ -34,7 +35,7 @@ class Ordered:
         from ._priors.entries import continuous_marginal
         from ._priors.joints import Sorted
 
-        size = _checks.count(f"the size of {label}", self.size)
+        size = _checks.count(f"the size of {label}", self.size, most=MOST_DIMENSIONS)
         return Sorted(continuous_marginal(label, self.distribution), size)
 
 

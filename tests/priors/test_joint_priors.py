@@ -11,6 +11,7 @@ from scipy import stats
 import modehop
 from benchmarks.cases import joint_priors
 from modehop._evaluation.evaluator import Evaluator
+from modehop._priors import fitted
 from modehop.priors import FromSamples, Ordered
 
 each_case = pytest.mark.parametrize("name", joint_priors.MODELS)
@@ -234,3 +235,25 @@ def test_a_bad_start_or_gradient_is_refused_by_name():
         modehop.sample(gaussian, [1, 0], prior=[Ordered((0, 1), 2)])
     with pytest.raises(ValueError, match=r"grad returned shape \(3,\) for x; expected \(2,\)"):
         modehop.sample(lambda x: (0.0, {"x": np.ones(3)}), prior=prior, grad=True)
+
+
+@pytest.mark.parametrize("order", ["last", "first", "sorted", "by walker"])
+def test_from_samples_keeps_a_light_mode_in_any_order(order, rng, monkeypatch):
+    light = stats.multivariate_normal([4, 0], 0.04)
+    draws = np.vstack([rng.normal(size=(2910, 2)), light.rvs(90, rng)])
+    if order == "first":
+        draws = draws[::-1]
+    elif order == "sorted":
+        draws = draws[draws[:, 0].argsort()]
+    elif order == "by walker":  # thinning by two would skip the walker that has it
+        monkeypatch.setattr(fitted, "MOST_DRAWS", 2000)
+        draws = draws.reshape(2, -1, 2).swapaxes(0, 1).reshape(-1, 2)
+    prior = fitted.Fitted("a", draws)
+    points = light.rvs(500, rng)
+    # Its weight and shape rest on 60 draws or more, which lose 0.05 and err by 0.1.
+    assert abs(np.mean(prior.log_density(points) - light.logpdf(points)) - np.log(0.03)) < 0.5
+
+
+def test_an_absurd_size_of_ordered_is_refused():
+    with pytest.raises(ValueError, match="size of the prior of x0 must be at most 100,000"):
+        modehop.Target(gaussian, prior=[Ordered((0, 1), 10**9)])

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array, Indices, Mask
 from .joints import Shaped
 from .marginals import LOG_ROOT_2PI
 
@@ -20,7 +20,11 @@ MOST_DRAWS = 20_000  # with these, a fit's own noise is about a percent
 SIZES = 2, 3, 4, 6, 8, 12, 16, 24, 32  # the numbers of components that are tried
 PATIENCE = 3  # sizes in a row that gain nothing, before the search ends
 STRETCHES = 20  # of successive draws, held out in turn, as neighbours in a chain are alike
+CELLS = 32  # regions, each of which must have draws in both halves
+LEAST_HALF = 0.25  # of a cell's draws. If either half has less, the cell is halved by itself,
+CELL_STRETCHES = 6  # in this many stretches
 MOST_STEPS, SETTLED = 200, 1e-4  # of EM, and the gain in mean log density at which it stops
+FINALLY_SETTLED = 1e-5  # for the chosen mixture: a light mode's shape hardly moves the mean
 NEAR_ZERO = 2.0  # in widths: a mixture in the parameter itself would leak across from here
 DEPENDENT = 1e-12  # an eigenvalue of the correlations that only rounding keeps from zero
 LARGEST_LOG = 700.0  # whose exponential is finite
@@ -62,14 +66,14 @@ def _shared(terms: Array) -> tuple[Array, Array]:
     return top + np.log(total), scaled / total
 
 
-def _improved(points: Array, counts: Array, members: Array) -> Gaussians:
+def _improved(points: Array, counts: Array, members: Array, settled: float = SETTLED) -> Gaussians:
     score = -np.inf
     for _ in range(MOST_STEPS):
         mixture = Gaussians.of(points, counts, members)
         logs, members = _shared(mixture.terms(points)[0])
         before = score
         score = float(np.average(logs, weights=counts))
-        if abs(score - before) < SETTLED:
+        if abs(score - before) < settled:
             break
     return mixture
 
@@ -84,9 +88,23 @@ def _seeded(points: Array, size: int, rng: np.random.Generator) -> Array:
     return (np.argmin(distances, axis=0) == np.arange(size)[:, None]).astype(float)
 
 
+def _alternating(n: int, stretches: int) -> Mask:
+    return np.arange(n) * min(stretches, n) // n % 2 == 1
+
+
+def _held_out(points: Array, rng: np.random.Generator) -> Mask:
+    """About half of the points, and of each mode's, even if those all come together."""
+    held = _alternating(len(points), STRETCHES)
+    for members in _seeded(points, CELLS, rng):
+        rows = np.flatnonzero(members)
+        if len(rows) and not LEAST_HALF <= held[rows].mean() <= 1 - LEAST_HALF:
+            held[rows] = _alternating(len(rows), CELL_STRETCHES)
+    return held
+
+
 def _fitted(points: Array, counts: Array) -> Gaussians:
     rng = np.random.default_rng(0)  # the same draws must give the same prior
-    held = np.arange(len(points)) * STRETCHES // len(points) % 2 == 1
+    held = _held_out(points, rng)
     seen, tests = (points[~held], counts[~held]), points[held]
     best, failures = Gaussians.of(*seen, np.ones((1, len(seen[0])))), 0
     for size in SIZES:
@@ -96,7 +114,7 @@ def _fitted(points: Array, counts: Array) -> Gaussians:
             best, failures = trial, 0
         elif (failures := failures + 1) == PATIENCE:
             break
-    return _improved(points, counts, _shared(best.terms(points)[0])[1])
+    return _improved(points, counts, _shared(best.terms(points)[0])[1], FINALLY_SETTLED)
 
 
 def _checked(label: str, draws: Any) -> Array:
@@ -113,6 +131,13 @@ def _checked(label: str, draws: Any) -> Array:
         value = "NaN" if np.isnan(array[*index]) else array[*index]
         raise ValueError(f"{label} needs finite draws, but draw {index[0]} has {value}")
     return array
+
+
+def _thinned(draws: Array) -> Array:
+    """At random, as a stride might skip the same walkers at every step. The order is kept."""
+    if len(draws) <= MOST_DRAWS:
+        return draws
+    return draws[np.sort(np.random.default_rng(0).choice(len(draws), MOST_DRAWS, replace=False))]
 
 
 def _distinct(draws: Array) -> tuple[Array, Indices]:
@@ -133,7 +158,7 @@ class Fitted(Shaped):
         self.signs = np.where(self.logs, np.sign(draws[0]), 0)
         self.low = np.where(self.signs > 0, 0, -np.inf)
         self.high = np.where(self.signs < 0, 0, np.inf)
-        points, counts = _distinct(self._logged(draws[:: -(-len(draws) // MOST_DRAWS)]))
+        points, counts = _distinct(self._logged(_thinned(draws)))
         if (fewest := min(len(np.unique(column)) for column in points.T)) < LEAST_DRAWS * self.dim:
             raise ValueError(
                 f"{label} needs at least {LEAST_DRAWS * self.dim} different values of each "
