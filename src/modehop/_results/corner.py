@@ -10,8 +10,9 @@ import numpy as np
 
 from .._checks import Array, real_array
 from .._parameters.variables import element_names
+from . import offsets
 from .optional import require
-from .plots import mode_colours, require_draws, spans_decades
+from .plots import axis_offset, mode_colours, require_draws, spans_decades
 from .quantities import Scalar
 from .text import rounded
 from .view import ResultView
@@ -26,6 +27,8 @@ TAIL = 0.001  # of each mode, which may lie beyond each end of an axis
 MARGIN = 0.06  # of an axis, on each side
 SPECK = 0.025  # of both axes: a mode whose contours are smaller gets a marker as well
 PANEL_INCHES = 1.7
+LEAST_EDGE_INCHES, BLANK_INCHES = 0.95, 0.1  # beside the panels for labels, and round everything
+MOST_EDGE = 0.1  # of the page, by which long labels may widen a side at each of two tries
 GREY, INK = (0.6, 0.6, 0.6), "0.1"
 
 
@@ -103,14 +106,14 @@ def _layers(result: ResultView, scalars: list[Scalar]) -> list[Layer]:
 
 
 def _padded(low: float, high: float, walls: Array, share: float) -> Array:
-    if not high > low:
+    if not high > low or offsets.is_noise((high - low) / BINS, low):
         return np.array([low, high]) + max(0.5, 1e-3 * abs(low)) * np.array([-1, 1])
     padded = np.array([low, high]) + share * (high - low) * np.array([-1, 1])
     return np.clip(padded, min(walls[0], low), max(walls[1], high))
 
 
 def _axis(scalar: Scalar, rows: list[Array], truth: Any, label: str | None) -> Axis:
-    """``rows`` has each layer's values, which are put in logs if the axis is logarithmic."""
+    """``rows`` has each layer's values, which are put in logs, or lose an offset, in place."""
     present = np.concatenate([row[~np.isnan(row)] for row in rows])
     walls = np.array([scalar.lower, scalar.upper])
     if truth is not None:
@@ -119,7 +122,13 @@ def _axis(scalar: Scalar, rows: list[Array], truth: Any, label: str | None) -> A
         truth = truth.item()
         if scalar.period:
             truth = scalar.lower + (truth - scalar.lower) % scalar.period
-    in_logs = bool(present.size) and not scalar.period and (truth is None or truth > 0)
+    offset = axis_offset(present if truth is None else np.append(present, truth))
+    if offset:
+        walls = walls - offset
+        truth = None if truth is None else truth - offset
+        for row in rows:
+            row -= offset
+    in_logs = bool(present.size) and not (scalar.period or offset) and (truth is None or truth > 0)
     in_logs = in_logs and present.min() > 0 and (scalar.logarithmic or spans_decades(present))
     if in_logs:
         walls = np.log(np.maximum(walls, np.finfo(float).tiny))
@@ -132,7 +141,7 @@ def _axis(scalar: Scalar, rows: list[Array], truth: Any, label: str | None) -> A
     limits = walls if whole_circle else _padded(low, high, walls, MARGIN)
     if truth is not None and not limits[0] <= truth <= limits[1]:
         limits = _padded(min(low, truth), max(high, truth), np.array([-np.inf, np.inf]), MARGIN)
-    title = scalar.name if label is None else label
+    title = offsets.less(scalar.name if label is None else label, offset, "\n")
     return Axis(title, label is not None, bool(in_logs), walls, limits, truth)
 
 
@@ -186,6 +195,14 @@ def _contours(axes: Any, pair: tuple[Axis, Axis], values: Array, colour: Any) ->
         axes.plot(pair[0].shown(middle[0]), pair[1].shown(middle[1]), "o", color=colour, ms=3)
 
 
+def _tick(value: float, _: Any) -> str:
+    """From a million up it has an exponent, and never more digits than it needs."""
+    if abs(value) < 1e6:
+        return f"{value:z.10g}"
+    digits, exponent = f"{value:.9e}".split("e")
+    return f"{float(digits):.10g}e{int(exponent)}"
+
+
 def _dress(axes: Any, which: str, axis: Axis, outermost: bool) -> None:
     from matplotlib import ticker
 
@@ -197,7 +214,7 @@ def _dress(axes: Any, which: str, axis: Axis, outermost: bool) -> None:
         locator = ticker.LogLocator(subs=(1, 2, 5)) if spaced else ticker.MaxNLocator(4)
         ruler.set_major_locator(locator)
         ruler.set_minor_locator(ticker.NullLocator())
-        ruler.set_major_formatter(ticker.StrMethodFormatter("{x:z.10g}"))
+        ruler.set_major_formatter(ticker.FuncFormatter(_tick))
     else:
         ruler.set_major_locator(ticker.LogLocator(numticks=5))
         ruler.set_minor_formatter(ticker.NullFormatter())
@@ -208,6 +225,21 @@ def _dress(axes: Any, which: str, axis: Axis, outermost: bool) -> None:
     if axis.truth is not None:
         line = axes.axvline if which == "x" else axes.axhline
         line(axis.shown(axis.truth), color=INK, linewidth=0.8, linestyle="--")
+
+
+def _fit_to_page(figure: Any, grid: Any, inches: float) -> None:
+    """Leave each side the room that its ticks and titles are measured to need."""
+    from matplotlib.transforms import Bbox
+
+    rulers = [axes.xaxis for axes in grid[-1]] + [axes.yaxis for axes in grid[1:, 0]]
+    least, blank = LEAST_EDGE_INCHES / inches, BLANK_INCHES / inches
+    edges = np.array([least, least, 1 - blank, 1 - blank])
+    figure.subplots_adjust(*edges, wspace=0.07, hspace=0.07)
+    for _ in range(2):  # panels of another size may have other ticks
+        drawn = Bbox.union([ruler.get_tightbbox() for ruler in rulers])
+        reach = drawn.transformed(figure.transFigure.inverted()).extents
+        edges += np.clip(np.clip(reach, blank, 1 - blank) - reach, -MOST_EDGE, MOST_EDGE)
+        figure.subplots_adjust(*edges)
 
 
 def corner(result: ResultView, names: Sequence[str] | None, truths: Any, labels: Any) -> Any:
@@ -235,10 +267,10 @@ def corner(result: ResultView, names: Sequence[str] | None, truths: Any, labels:
                 _contours(axes, (rulers[j], rulers[i]), layer.values[[j, i]], layer.colour)
             _dress(axes, "y", rulers[i], j == 0)
         _dress(axes, "x", rulers[j], i == size - 1)
-    edge, end = 0.95 / inches, 1 - 0.1 / inches
-    figure.subplots_adjust(edge, edge, end, end, wspace=0.07, hspace=0.07)
     figure.align_labels()
+    _fit_to_page(figure, grid, inches)
     if len(layers) > 1:
         keys = [patches.Patch(color=layer.colour, alpha=0.7, label=layer.label) for layer in layers]
-        figure.legend(handles=keys, loc="upper right", frameon=False, fontsize=min(7 + size, 12))
+        style = {"frameon": False, "fontsize": min(7 + size, 12), "handlelength": 1}
+        figure.legend(handles=keys, loc="upper right", **style)
     return figure

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from . import offsets
+
 ESCAPES = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -13,6 +15,7 @@ ESCAPES = {character: "\\" + character for character in "#$%&_{}"} | {
     "|": r"\textbar{}",
 }
 PLAIN_EXPONENTS = range(-3, 6)  # of numbers that are written out in full
+LOPSIDED = 1e-3  # of the larger error, below which the smaller does not set the digits
 
 
 def escaped(text: str) -> str:
@@ -29,7 +32,13 @@ def measurement(value: float, below: float, above: float) -> str:
     """The smaller error has two digits, and the other numbers end at the same place."""
     if not all(map(math.isfinite, (value, below, above))):
         return "--"
-    errors = [error for error in (below, above) if error > 0]
+    errors = [error for error in (below, above) if error > 0 and not offsets.is_noise(error, value)]
+    if offset := offsets.offset_of(value, max(errors, default=0)):
+        digits, _, exponent = offsets.written(offset).partition("e")
+        scale = rf" \times 10^{{{int(exponent)}}}" if exponent else ""
+        return f"${digits}{scale} + ({measurement(value - offset, below, above).strip('$')})$"
+    # Where draws pile up at a bound, one error may be decades below the other, and say nothing.
+    errors = [error for error in errors if error > LOPSIDED * max(errors)]
     power = _exponent(max([abs(value), *errors]))
     power = 0 if power in PLAIN_EXPONENTS else power
     if not errors:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._diagnostics import errors
+from . import offsets
 from .optional import require
 from .view import ResultView
 
@@ -43,6 +44,15 @@ def spans_decades(values: Array) -> bool:
     return bool(values.min() > 0 and high > WIDE_RATIO * low)
 
 
+def axis_offset(values: Array) -> float:
+    """The round number to take from these values, if ticks could not tell them apart."""
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return 0.0
+    nearest = values[abs(values).argmin()]
+    return offsets.offset_of(nearest, np.ptp(values) / 10, offsets.AXIS_RATIO)
+
+
 def _note(axes: Any, text: str) -> None:
     axes.text(0.5, 0.5, text, ha="center", va="center", color="0.4", transform=axes.transAxes)
     axes.set(xticks=[], yticks=[])
@@ -70,8 +80,10 @@ def _traces(figure: Any, result: ResultView) -> None:
     column = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
     for axes, i in zip(column, shown, strict=True):
         colours = mode_colours(labels.ravel())
-        axes.scatter(np.arange(chains * n) / n, draws[..., i], s=3, c=colours, linewidths=0)
-        axes.set_ylabel(result.names[i], parse_math=False)
+        offset = axis_offset(draws[..., i])
+        values = draws[..., i] - offset
+        axes.scatter(np.arange(chains * n) / n, values, s=3, c=colours, linewidths=0)
+        axes.set_ylabel(offsets.less(result.names[i], offset, "\n"), parse_math=False)
         axes.set_yscale("log" if wide[i] else "linear")
         for chain in range(1, chains if chains <= MOST_CHAINS else 0):
             axes.axvline(chain, color="0.3", linewidth=0.6)
@@ -122,9 +134,10 @@ def _travel(axes: Any, result: ResultView) -> None:
 def _heights(axes: Any, result: ResultView) -> None:
     axes.set_title("Log density by chain: should agree")
     values = result.log_prob[:MOST_CHAINS, :: -(-result.log_prob.shape[1] // MOST_POINTS)]
-    for chain in np.sort(values):
+    offset = axis_offset(values)
+    for chain in np.sort(values - offset):
         axes.plot(chain, np.linspace(0, 1, len(chain)), linewidth=0.8)
-    axes.set(xlabel="log density", ylabel="share of draws below", ylim=(0, 1))
+    axes.set(xlabel=offsets.less("log density", offset), ylabel="share of draws below", ylim=(0, 1))
 
 
 def _settling(axes: Any, result: ResultView) -> None:

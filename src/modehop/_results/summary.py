@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, real_array
 from .._diagnostics.column import Column
-from . import latex
+from . import latex, offsets
 from .optional import require
 from .quantities import Scalar
 from .text import Table, rounded
@@ -95,14 +95,18 @@ class Summary(dict[str, Array]):
         ]
         return latex.tabular(["Parameter", latex.escaped(title)], rows)
 
+    def _row(self, i: int) -> list[str]:
+        mean, sd = self["mean"][i], self["sd"][i]
+        offset = offsets.offset_of(mean, sd)
+        numbers = [rounded(self[key][i] - offset, sd / 10) for key in ("mean", *self._levels)]
+        numbers.insert(1, rounded(sd, sd / 10))
+        mcse, ess, r_hat = (self[key][i] for key in DIAGNOSTICS)
+        name = offsets.less(self.names[i], offset)
+        return [name, *numbers, f"{mcse:.2g}", f"{ess:.0f}", f"{r_hat:.3f}"]
+
     def _table(self) -> Table:
-        places = ("mean", "sd", *self._levels)
-        rows = [
-            [name, *(rounded(self[column][i], self["sd"][i] / 10) for column in places)]
-            + [f"{self['mcse'][i]:.2g}", f"{self['ess'][i]:.0f}", f"{self['r_hat'][i]:.3f}"]
-            for i, name in enumerate(self.names)
-        ]
-        return Table(["", *places, *DIAGNOSTICS], rows)
+        rows = [self._row(i) for i in range(len(self.names))]
+        return Table(["", "mean", "sd", *self._levels, *DIAGNOSTICS], rows)
 
     def __repr__(self) -> str:
         return self._table().text()
