@@ -156,7 +156,7 @@ def test_a_prior_that_cuts_a_mode_off(pair):
     assert_evidence(result, 0)
 
 
-def test_smoothed_weights_lean_the_right_way(pair):
+def test_weights_with_a_tail_lean_the_right_way(pair):
     result = pair.reweighted(lambda p: p["b"] - 0.5)
     assert 0 != result.stats["pareto_shape"] < 0.7
     assert_mean(result["b"], 1)

@@ -27,6 +27,7 @@ from .levels import Levels
 from .pool import PoolMapper
 from .precision import Precision
 from .threads import Threads
+from .walls import Walls
 
 UNLIMITED = 2**62
 LARGEST_BATCH = 4096  # a vectorized model may make large temporaries for each row
@@ -34,6 +35,9 @@ START_BATCHES = (1, 4, 16, 64, 256, 1024)  # of draws, for each start that is wa
 PRIOR_STEP = 1e-6  # for the slope of log_prior, as a share of each coordinate's size
 DIFFERENCED_VALUES = 2**20  # coordinates in one call for that slope, which bounds its memory
 HESSIAN_STEP = 1e-3  # in widths
+# Of the prior, for the share of it where the model fails: they give that to 0.03, and 0.08.
+FAILURE_DRAWS, FEWEST_FAILURE_DRAWS = 256, 40
+FAILURE_COST = 0.04  # at most, of the evaluations so far and of those that are left
 
 Parts = tuple[Array, Array, Array]
 Pieces = list[tuple[int, Indices, Array]]  # of gradients: the field, some rows, and theirs
@@ -56,6 +60,8 @@ class Tally:
     levels: Levels = field(default_factory=Levels)
     precision: Precision = field(default_factory=Precision)
     best: Best | None = None
+    walls: Walls | None = None
+    failed_share: float | None = None
 
 
 def _assembled(pieces: Pieces, part: int, shape: tuple[int, ...]) -> Array:
@@ -94,6 +100,8 @@ class Evaluator(Inspection):
         self.compiled = self.has_gradient = self.returns_gradient = False
         self._uncut = self._raises_when_uncut = False
         self.best: Best | None = None
+        self.walls: Walls | None = None
+        self.failed_share: float | None = None
         self.record: list[Parts] | None = None  # if it is a list, every batch is added to it
         if isinstance(target, Target):
             self.compiled = bool(addresses("log_prob", target.log_prob))
@@ -183,6 +191,8 @@ class Evaluator(Inspection):
             replace(self.levels),
             replace(self.precision),
             self.best,
+            self.walls,
+            self.failed_share,
         )
 
     def restore(self, tally: Tally) -> None:
@@ -195,7 +205,7 @@ class Evaluator(Inspection):
         self.n_gradients, self.noise, self.reach = tally.n_gradients, tally.noise, tally.reach
         self._raises_when_uncut = tally.raises_when_uncut
         self.levels, self.precision = replace(tally.levels), replace(tally.precision)
-        self.best = tally.best
+        self.best, self.walls, self.failed_share = tally.best, tally.walls, tally.failed_share
 
     # Values.
 
@@ -234,10 +244,18 @@ class Evaluator(Inspection):
             self._learn_penalties(*found)
         self.levels.see(found[1][(found[2] > self.prior_floor) | (found[1] > -np.inf)])
         if self.dim:
-            self.best = best_of(self.best, *found)
+            self._remember(*found)
         if self.record is not None:
             self.record.append((found[0].copy(), found[1].copy(), found[2].copy()))
         return found
+
+    def _remember(self, points: Array, values: Array, priors: Array) -> None:
+        """Keep the best point, and what a log_prior of the user's own has shown of its support."""
+        self.best = best_of(self.best, points, values, priors)
+        if self.target.log_prior is not None:
+            inside = ((points >= self.lower) & (points <= self.upper)).all(axis=1)
+            walls = self.walls or Walls.unseen(self.dim)
+            self.walls = walls.after(points[inside], priors[inside])
 
     def _in_batches(
         self, points: Array, rows: Indices, objects: list[Any] | None, pieces: Pieces | None
@@ -430,6 +448,20 @@ class Evaluator(Inspection):
                 return points[finite][:n]
         cause = "constraint was false or the " if self.constraint else ""
         raise ValueError(f"x0 is needed: the {cause}density was zero at all {tried:,} starts tried")
+
+    def measure_failures(self) -> None:
+        """If log_prob has ever been -inf or NaN, find the share of the prior where it is."""
+        n = int(min(FAILURE_DRAWS, FAILURE_COST * self.spent, FAILURE_COST * self.remaining))
+        if (
+            self.levels.lowest > -np.inf
+            or self.failed_share is not None
+            or n < FEWEST_FAILURE_DRAWS
+        ):
+            return
+        points = self.draw_prior(n, np.random.default_rng(0))
+        if points is not None:
+            with self.uncut():
+                self.failed_share = float(np.mean(self.parts(points)[1] == -np.inf))
 
     def bad_start(self, start: Any, log_prior: float) -> ValueError:
         """The error for a working point, or a state of the user's own, of zero density."""

@@ -27,7 +27,7 @@ class Constraint:
     def __init__(self, function: Any, vectorized: bool, batch_size: int | None) -> None:
         self.function, self.vectorized, self.batch_size = function, vectorized, batch_size
         self.log_share = self.error = 0.0
-        self._kept = np.zeros((0, 0))
+        self.measured_draws = np.zeros((0, 0))  # some that passed, in working coordinates
 
     def _call(self, x: Array) -> Any:
         try:
@@ -71,17 +71,18 @@ class Constraint:
                 f"constraint leaves nothing of the prior of {', '.join(names)}: it was false at "
                 f"all {tried:,} draws. If it leaves a little, narrow the prior to that"
             )
-        self.log_share, self._kept = math.log(hits / tried), np.concatenate(kept)
+        self.log_share, self.measured_draws = math.log(hits / tried), np.concatenate(kept)
 
     def draw(self, prior: Prior, n: int, rng: np.random.Generator) -> Array:
         """From what is left, in working coordinates."""
-        found, tried = self._kept[:0], 0
+        found, tried = self.measured_draws[:0], 0
         while len(found) < n and tried < max(MOST_TRIES, 4 * n):
             size = math.ceil(1.2 * (n - len(found) + 4) / math.exp(self.log_share))
             size = min(size, max(1, BATCH_VALUES // prior.dim))
             found, tried = np.vstack([found, self._allowed_draws(prior, size, rng)]), tried + size
         short = max(n - len(found), 0)
-        return np.vstack([found[:n], rng.choice(self._kept, short, short > len(self._kept))])
+        again = rng.choice(self.measured_draws, short, short > len(self.measured_draws))
+        return np.vstack([found[:n], again])
 
     def warnings(self) -> list[str]:
         return [

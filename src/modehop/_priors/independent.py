@@ -5,11 +5,22 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._checks import Array, Indices
-from .marginals import FURTHEST, LOG_ROOT_2PI, Discrete, Fixed, Marginal, Normal, Shifted, admitted
+from .._checks import Array, Indices, Mask
+from .marginals import (
+    FURTHEST,
+    LOG_ROOT_2PI,
+    Continuous,
+    Discrete,
+    Fixed,
+    Marginal,
+    Normal,
+    Shifted,
+    admitted,
+)
 from .prior import Prior
 
 MARGIN = 0.5  # in widths: draws this near the end of a map's reach have felt it
+PROBED_GAPS = 32  # for holes in a support; each costs a density, which may be slow
 
 
 def _grouped(marginals: list[Marginal]) -> list[tuple[Marginal, slice | list[int]]]:
@@ -25,6 +36,14 @@ def _grouped(marginals: list[Marginal]) -> list[tuple[Marginal, slice | list[int
         )
         for one, js in shared.items()
     ]
+
+
+def _holes(marginal: Marginal, ordered: Array) -> Array:
+    """The middles of the widest gaps between these values, where the density is zero there."""
+    widest = np.argsort(-np.diff(ordered), kind="stable")[:PROBED_GAPS]
+    middles = ordered[widest] / 2 + ordered[widest + 1] / 2
+    middles = np.floor(middles) if marginal.whole else middles
+    return middles[marginal.log_density(middles) == -np.inf] if len(middles) else middles
 
 
 class IndependentPrior(Prior):
@@ -98,6 +117,30 @@ class IndependentPrior(Prior):
         slopes[:, self.stepped[self.free]] = 0
         free = gradients if self.dim == len(self.marginals) else gradients[:, self.free]
         return np.multiply(slopes, free, out=slopes, where=slopes != 0)
+
+    @property
+    def freedom(self) -> Array:
+        """Each parameter's share of the dimensions in which the prior is continuous."""
+        steps = [isinstance(one, Fixed | Discrete | Shifted) for one in self.marginals]
+        return 1.0 - np.array(steps)
+
+    @property
+    def ascending(self) -> Mask:
+        """The parameters that must exceed the one before them."""
+        return np.zeros(len(self.marginals), bool)
+
+    def holes(self, draws: Array) -> tuple[Indices, Array]:
+        """Columns, and values between these draws of the prior at which it has no mass."""
+        known: dict[Marginal, Array] = {}
+        columns, values = [], []
+        for column, one in enumerate(self.marginals):
+            if not isinstance(one, Continuous | Discrete | Shifted):
+                continue
+            if one not in known:
+                known[one] = _holes(one, np.unique(draws[:, column]))
+            columns += [column] * len(known[one])
+            values += known[one].tolist()
+        return np.array(columns, np.intp), np.array(values, float)
 
     def out_of_digits(self, lowest: Array, highest: Array) -> list[str]:
         reach = np.array([self.marginals[i].reach for i in self.free])

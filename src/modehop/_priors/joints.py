@@ -27,6 +27,11 @@ class Joint:
     low: Any = -math.inf
     high: Any = math.inf
 
+    @property
+    def freedom(self) -> int:
+        """The dimension of its support."""
+        return self.dim
+
     def to_user(self, z: Array) -> Array:
         raise NotImplementedError
 
@@ -94,6 +99,10 @@ class Dirichlet(Shaped):
     def __init__(self, alpha: Array) -> None:
         self.alpha, self.shape, self.dim = alpha, alpha.shape, len(alpha)
         self.log_constant = special.gammaln(alpha.sum()) - special.gammaln(alpha).sum()
+
+    @property
+    def freedom(self) -> int:
+        return self.dim - 1
 
     def to_user(self, z: Array) -> Array:
         return special.softmax(z, axis=1)

@@ -12,8 +12,9 @@ from .._checks import Array, Indices, Mask
 from .._parameters.bounds import LARGEST, innermost
 from .entries import Block
 from .independent import IndependentPrior
-from .joints import Joint, Shaped
+from .joints import Joint, Shaped, Sorted
 from .marginals import Fixed, Marginal, Normal
+from .prior import PROBES
 
 
 class Passed(Normal):
@@ -68,9 +69,25 @@ class PriorWithJoints(IndependentPrior):
     @cached_property
     def stepped(self) -> Mask:
         stepped = super().stepped
+        # Not at the probes, whose neighbouring coordinates may all differ by the same amount.
+        user = self.to_user(np.random.default_rng(0).standard_normal((PROBES, self.dim)))
         for _, _, columns in self.joints:
-            stepped[columns] = np.ptp(self.to_user(self._probes)[:, columns], axis=0) == 0
+            stepped[columns] = np.ptp(user[:, columns], axis=0) == 0
         return stepped
+
+    @property
+    def freedom(self) -> Array:
+        freedom = super().freedom
+        for joint, _, columns in self.joints:
+            freedom[columns] = joint.freedom / (columns.stop - columns.start)
+        return freedom
+
+    @property
+    def ascending(self) -> Mask:
+        ascending = super().ascending
+        for joint, _, columns in self.joints:
+            ascending[columns][1:] = isinstance(joint, Sorted)
+        return ascending
 
     def to_user(self, points: Array) -> Array:
         user = super().to_user(points)

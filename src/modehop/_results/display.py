@@ -6,9 +6,12 @@ import textwrap
 from collections.abc import Iterator
 from html import escape
 
-from . import contrasts
+import numpy as np
+
+from .._checks import Array
+from . import contrasts, notes, offsets
 from .summary import Summary
-from .text import Table, rounded, with_error
+from .text import Table, listed, rounded, with_error
 from .verdict import STOPS
 from .view import ResultView
 
@@ -18,8 +21,17 @@ MOST_DERIVED = 6
 MOST_COORDINATES = 4
 
 
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def _locations(name: str, values: Array, widths: Array) -> tuple[str, list[str]]:
+    """The title and cells of a column of the modes' table. Each cell is rounded to its width."""
+    widths = np.where(widths > offsets.ROUNDING * abs(values), widths, 0)
+    # A mode with too few draws to have a width must still be told from the others.
+    widths = np.where(widths > 0, widths, widths.max())
+    offset = 0.0
+    if abs(values).max() > offsets.TABLE_RATIO * widths.min():
+        spread = max(widths.max(), np.ptp(values) / 100)
+        offset = offsets.offset_of(values[abs(values).argmin()], spread, offsets.AXIS_RATIO)
+    cells = [rounded(value - offset, width) for value, width in zip(values, widths, strict=True)]
+    return offsets.less(name, offset), cells
 
 
 def _modes(result: ResultView) -> Iterator[str | Table]:
@@ -32,19 +44,21 @@ def _modes(result: ResultView) -> Iterator[str | Table]:
     if len(modes) > 1:
         shown = contrasts.telling(result, centres, widths, MOST_COORDINATES)
     names = [result.names[i] for i in shown]
+    locations = np.array([mode.location for mode in modes])
+    columns = [_locations(result.names[i], locations[:, i], widths[:, i]) for i in shown]
     rows = [
         [str(number), with_error(mode.weight, mode.weight_error)]
         + [str(mode.copies)] * is_folded
-        + [rounded(mode.location[i], widths[number, i]) for i in shown]
+        + [cells[number] for _, cells in columns]
         for number, mode in enumerate(modes)
     ]
-    yield Table([noun, "weight", *["copies"] * is_folded, *names], rows)
-    notes = [f"The {noun}s differ most in {_listed(names)}."] * (len(modes) > 1)
+    yield Table([noun, "weight", *["copies"] * is_folded, *(title for title, _ in columns)], rows)
+    remarks = [f"The {noun}s differ most in {listed(names)}."] * (len(modes) > 1)
     if rest := result.modes[MOST_MODES:]:
         more = f"{len(rest)} more {noun}s weigh" if len(rest) > 1 else f"1 more {noun} weighs"
-        notes.append(f"{more} {sum(mode.weight for mode in rest):.3f} in all.")
-    if notes:
-        yield " ".join(notes)
+        remarks.append(f"{more} {sum(mode.weight for mode in rest):.3f} in all.")
+    if remarks:
+        yield " ".join(remarks)
 
 
 def _parameters(result: ResultView) -> Iterator[str | Table]:
@@ -95,10 +109,11 @@ def _parts(result: ResultView) -> Iterator[str | Table]:
         line = f"log evidence: {with_error(result.log_evidence, result.log_evidence_error)}"
         if report.description and (causes := report.description.unnormalised):
             line += (
-                f". It is only relative, as {_listed(causes)}. Compare it only with a model that "
+                f". It is only relative, as {listed(causes)}. Compare it only with a model that "
                 "lacks the same constant."
             )
         yield line
+    yield from notes.on_the_prior(result)
     yield from _parameters(shown)
 
 

@@ -16,6 +16,7 @@ from .._parameters.variables import element_names, spans, split
 from .report import Report
 
 Derivation = Callable[[dict[str, Array]], Mapping[str, Any]]
+Derivations = tuple[tuple[Derivation, list[str]], ...]  # each with the names that it gave
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Scalar:
     derived: bool = True
 
 
-def _numbers(value: Any) -> NDArray[Any] | None:
+def numbers_of(value: Any) -> NDArray[Any] | None:
     try:
         array = np.asarray(value)
     except ValueError:  # ragged
@@ -47,7 +48,7 @@ def _blob_entries(blobs: NDArray[Any] | None) -> State:
     if not all(isinstance(blob, Mapping) for blob in blobs.flat):
         return {}
     keys = (key for key in blobs[0, 0] if isinstance(key, str))
-    found = {key: _numbers([blob.get(key) for blob in blobs.flat]) for key in keys}
+    found = {key: numbers_of([blob.get(key) for blob in blobs.flat]) for key in keys}
     return {
         key: values.reshape(*blobs.shape, *values.shape[1:])
         for key, values in found.items()
@@ -113,9 +114,10 @@ class Quantities:
             )
         raise KeyError(f"{name!r} is not one of the parameters {[*self.shapes, *self.derived]}")
 
-    def call(self, function: Callable[[dict[str, Array]], Any]) -> Any:
+    def call(self, function: Callable[[dict[str, Array]], Any], more: State | None = None) -> Any:
         """A user's function of all that has a name. It cannot write into the draws."""
-        views = {name: values.view() for name, values in self.arrays().items()}
+        arrays = self.arrays() | (more or {})
+        views = {name: values.view() for name, values in arrays.items()}
         for view in views.values():
             view.flags.writeable = False
         return function(views)
@@ -136,7 +138,7 @@ class Quantities:
                 raise ValueError(
                     f"{name!r} is a parameter already; name the new quantity otherwise"
                 )
-            if (values := _numbers(given)) is None:
+            if (values := numbers_of(given)) is None:
                 raise TypeError(f"the derived quantity {name!r} must be an array of real numbers")
             if values.ndim and values.shape[:2] != shape:
                 raise ValueError(

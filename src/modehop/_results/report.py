@@ -12,15 +12,29 @@ from numpy.typing import NDArray
 
 from .._checks import Array
 from .._evaluation.evaluator import Evaluator
+from .._evaluation.walls import Walls
 from .._model.description import Description
 from .._parameters.variables import Shapes
 from .best_fit import BestFit
+from .calling import Calling
 from .copies import Copies
+from .outline import PriorMarginals, Support, outline
 from .scales import logarithmic
 
 
 def _empty() -> Array:
     return np.empty(0)
+
+
+@dataclass
+class Dropped:
+    """Some draws that a reweighting left out, to stand for them all.
+
+    With a prior's log density added, ``log_shares`` gives the mass of each over the evidence.
+    """
+
+    points: Array
+    log_shares: Array
 
 
 @dataclass
@@ -59,6 +73,11 @@ class Report:
     constrained: bool = False
     description: Description | None = None  # of a model from another package
     best_fit: BestFit | None = None
+    marginals: PriorMarginals | None = None  # of the prior
+    support: Support | None = None  # of the run's own prior, whatever reweightings have followed
+    walls: Walls | None = None  # the same, of a log_prior
+    calling: Calling | None = None
+    dropped: Dropped | None = None
 
     # Of a folded result.
     copy_counts: NDArray[np.intp] | None = None  # for each label
@@ -110,6 +129,11 @@ def completed(
     )
     if evaluator.constraint and found.log_evidence_error is not None:
         report.log_evidence_error = math.hypot(found.log_evidence_error, evaluator.constraint.error)
+    if evaluator.dim:
+        report.marginals, report.support = outline(target)
+        report.walls, report.calling = evaluator.walls, Calling.of(evaluator)
+    if evaluator.failed_share is not None:
+        report.stats["failed_share"] = evaluator.failed_share
     if best := evaluator.best:
         report.best_fit = BestFit(evaluator.user_points(best.point[None])[0].copy(), best.value)
     if report.description:

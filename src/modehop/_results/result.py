@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property, reduce
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,27 @@ from .._model.target import checked_names
 from . import corner, display, exports, files, folding, plots, reweighting, verdict
 from .best_fit import BestFit, best_draw
 from .modes import Mode, visited_modes
-from .quantities import Derivation, Quantities
+from .quantities import Derivation, Derivations, Quantities
 from .report import Report
 from .summary import QUANTILES, Summary
+
+BLIND_TO_COPIES = (
+    "This result was folded, so the change was judged at one copy of each mode, and is wrong if "
+    "it treats the copies differently. Reweight the result before it is folded."
+)
+TAKEN_UNFOLDED = (
+    "log_ratio treats the copies of a mode differently, and was given the parameters as they were "
+    "sampled, before folded(). To weigh by a folded parameter, first name it by with_derived"
+)
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """How a folded result was made: its source, the user's map, and the derivations since."""
+
+    source: Result
+    by: Derivation | None
+    later: Derivations = ()
 
 
 class Result:
@@ -73,8 +91,8 @@ class Result:
         self.round_trips: int = report.round_trips
         self.stats: Mapping[str, Any] = {**report.stats, "n_nan": report.n_nan}
         self._quantities = Quantities(report, columns, self.names, self.draws)
-        self._derivations: tuple[tuple[Derivation, list[str]], ...] = ()  # and the names they gave
-        self._unfolded: Result | None = None
+        self._derivations: Derivations = ()
+        self._origin: _Origin | None = None
 
     def __getitem__(self, name: str) -> Array:
         """The draws of one parameter or derived quantity, as ``(chain, draw, ...)``."""
@@ -84,7 +102,7 @@ class Result:
 
     def __getstate__(self) -> State:
         """A lambda cannot be pickled, and what it gave is among the columns."""
-        return vars(self) | {"_derivations": (), "_unfolded": None}
+        return vars(self) | {"_derivations": (), "_origin": None}
 
     @property
     def log_likelihood(self) -> Array | None:
@@ -181,19 +199,27 @@ class Result:
         result._derivations = self._derivations
         return result
 
-    def folded(self) -> Result:
+    def folded(self, by: Derivation | None = None) -> Result:
         """A result in which the relabelled or mirrored copies of each mode are brought to one.
 
         Its modes are the distinct solutions, each with the weight of all its copies. Where the
         run found no symmetry, it is this result. Quantities from `with_derived` are computed
         again. Those from blobs or from a file are kept if they are alike in all copies.
+
+        Parameters
+        ----------
+        by : callable, optional
+            Your own map to one copy, in place of the run's symmetries. It takes a dict of
+            ``(chain, draw, ...)`` arrays by name, and returns a dict of the parameters that it
+            changes. It is trusted to leave the posterior's density as it is.
         """
-        if self._report.copies is None or "labels" not in self._columns or not self.draws.size:
+        has_copies = self._report.copies is not None and "labels" in self._columns
+        if not self.draws.size or (by is None and not has_copies):
             return self
-        recomputed = {name for _, names in self._derivations for name in names}
-        result = self._successor(*folding.folded(self._quantities, recomputed))
-        result._derivations, result._unfolded = (), self
-        return result._with_all(self._derivations)
+        report, columns, derivations = folding.folded(self._quantities, by, self._derivations)
+        result = self._successor(report, columns)
+        result._derivations, result._origin = derivations, _Origin(self, by)
+        return result
 
     def with_derived(self, function: Derivation) -> Result:
         """A result with more names, for indexing, summaries, plots, exports and saved files.
@@ -207,19 +233,51 @@ class Result:
         """
         columns = self._quantities.derive(function)
         result = Result(self._report, self._columns | columns)
-        names = [name.removeprefix(DERIVED) for name in columns]
-        result._derivations = (*self._derivations, (function, names))
-        result._unfolded = self._unfolded
+        derivation = function, [name.removeprefix(DERIVED) for name in columns]
+        result._derivations = (*self._derivations, derivation)
+        if origin := self._origin:
+            result._origin = replace(origin, later=(*origin.later, derivation))
         return result
 
-    def _with_all(self, derivations: Sequence[tuple[Derivation, list[str]]]) -> Result:
-        return reduce(Result.with_derived, (function for function, _ in derivations), self)
+    def _unfolded(self) -> tuple[Result, State]:
+        """The result before any fold, draw for draw; and the quantities derived after one."""
+        if self._origin is None:
+            return self, {}
+        source, later = self._origin.source._unfolded()
+        derived = self._quantities.derived
+        return source, later | {
+            name: derived[name] for _, own in self._origin.later for name in own
+        }
 
-    def reweighted(self, log_ratio: Any = None, *, prior: Any = None) -> Result:
-        """A result under another prior, with its evidence and weights, for no evaluation.
+    def _folded_alike(self, unfolded: Result) -> Result:
+        """Another result, taken through the folds and later derivations that made this one."""
+        if self._origin is None:
+            return unfolded
+        result = self._origin.source._folded_alike(unfolded).folded(self._origin.by)
+        for function, _ in self._origin.later:
+            result = result.with_derived(function)
+        return result
 
-        The draws are resampled by Pareto-smoothed importance weights (Vehtari et al. 2024). It
-        warns if they cannot support the change, but cannot find mass that the old prior excluded.
+    def _gives(self, function: Any, values: Any) -> bool:
+        """Whether a function of the dict of draws has these values here."""
+        try:
+            return np.allclose(self._quantities.call(function), values, atol=1e-6)
+        except KeyError:  # it reads a quantity that could not be folded
+            return False
+
+    def reweighted(
+        self,
+        log_ratio: Any = None,
+        *,
+        prior: Any = None,
+        log_likelihood: Any = None,
+        pool: Any = None,
+    ) -> Result:
+        """A result under another prior or likelihood, with its evidence and weights.
+
+        The draws are resampled by importance weights. It warns if they cannot support the change,
+        or if a new prior reaches where the old one cut the posterior short. It cannot find a mode
+        that the run had no reason to visit. A folded result is unfolded, and then folded again.
 
         Parameters
         ----------
@@ -228,24 +286,40 @@ class Result:
             that makes it from a dict of arrays by name.
         prior : dict or list, optional
             The whole new prior, as `sample` takes it. It needs `log_likelihood`.
+        log_likelihood : callable, optional
+            A function to take the place of the run's own. It is called as that was, with its
+            ``args``, once for each distinct draw. Any blobs that it returns are ignored.
+        pool : optional
+            Anything with a ``map``, on which ``log_likelihood`` is evaluated.
         """
-        if (log_ratio is None) == (prior is None):
-            raise TypeError("reweighted needs either log_ratio or prior, and not both")
+        if log_ratio is not None and prior is not None:
+            raise TypeError("reweighted takes either log_ratio or prior, and not both")
+        if log_ratio is None and prior is None and log_likelihood is None:
+            raise TypeError("reweighted needs either log_ratio or prior, or a log_likelihood")
+        if pool is not None and log_likelihood is None:
+            raise TypeError("pool is for log_likelihood: a change of prior evaluates nothing")
         if not self.draws.size:
             raise ValueError(f"there are no draws to reweight. {self.warnings[0]}")
-        report = self._report
-        if prior is not None and report.copy_counts is not None:  # it may favour some copies
-            if (source := self._unfolded) is None:
-                raise ValueError("a new prior needs the draws as they were before folded()")
-            later = self._derivations[len(source._derivations) :]
-            return source.reweighted(prior=prior).folded()._with_all(later)
+        source, later = self._unfolded()
+        still_folded = source._report.copy_counts is not None  # it has been through a file
+        change = reweighting.Change()
         if prior is not None:
-            log_ratio, report = reweighting.under_prior(self, prior)
+            if still_folded:
+                raise ValueError("a new prior needs the draws as they were before folded()")
+            change = reweighting.of_prior(source, prior)
         elif callable(log_ratio):
-            log_ratio = self._quantities.call(log_ratio)
-        log_ratio = reweighting.checked_ratio(log_ratio, self.log_prob.shape)
-        report, columns, doubts = reweighting.reweighted(self, log_ratio, report)
-        result = self._successor(report, columns, doubts)
+            change = reweighting.of_ratio(source, source._quantities.call(log_ratio, later))
+            if source is not self and not self._gives(log_ratio, change.prior_ratio):
+                warnings.warn(TAKEN_UNFOLDED, stacklevel=2)
+        elif log_ratio is not None:
+            change = reweighting.of_ratio(source, log_ratio)
+        if log_likelihood is not None:
+            change = reweighting.with_likelihood(change, source, log_likelihood, pool)
+        report, columns, doubts = reweighting.reweighted(source, change)
+        is_array = log_ratio is not None and not callable(log_ratio)
+        if still_folded or (is_array and source is not self):
+            doubts.append(BLIND_TO_COPIES)
+        result = self._folded_alike(source._successor(report, columns, doubts))
         if doubts or (result.warnings and not self.warnings):
             warnings.warn("\n".join(result.warnings), verdict.ConvergenceWarning, stacklevel=2)
         return result

@@ -17,11 +17,11 @@ LOPSIDED = 0.02  # of their distance in logs, by which the median may miss the m
 _known: WeakKeyDictionary[Prior, Mask] = WeakKeyDictionary()  # every checkpoint asks again
 
 
-def _spread(prior: Prior) -> Array:
+def spread(prior: Prior, n: int) -> Array:
     """Working points that have the prior's quantiles, exactly where it is normal."""
     from scipy.special import ndtri
 
-    rng, n = np.random.default_rng(0), QUANTILES * (1 if prior.is_normal else DRAWS_EACH)
+    rng = np.random.default_rng(0)
     shares = rng.permuted(np.tile((np.arange(n)[:, None] + 0.5) / n, prior.dim), axis=0)
     points = np.where(prior.wraps, shares, ndtri(shares))
     return points if prior.is_normal else np.where(prior.precisions, points, prior.draw(n, rng))
@@ -30,7 +30,8 @@ def _spread(prior: Prior) -> Array:
 def logarithmic(prior: Prior) -> Mask:
     """Judged from the prior's quantiles, so that a ``prior_transform`` will do as well."""
     if prior not in _known:
-        user = np.sort(prior.to_user(_spread(prior)), axis=0)
+        n = QUANTILES * (1 if prior.is_normal else DRAWS_EACH)
+        user = np.sort(prior.to_user(spread(prior, n)), axis=0)
         outer = len(user) // QUANTILES // 2
         with np.errstate(all="ignore"):
             low, middle, high = np.log(user[[outer, len(user) // 2, -1 - outer]])

@@ -18,8 +18,9 @@ KEYS = {
     "Snapshot": saved_as("report settings job sweeps counts set_aside interim"),
     "Tally": saved_as(
         "n_evals n_nan nan_point has_blobs n_gradients penalty_ceilings noise reach highest_energy "
-        "raises_when_uncut levels precision best"
+        "raises_when_uncut levels precision best walls failed_share"
     ),
+    "Walls": saved_as("allowed refused"),
     "Best": saved_as("point value prior"),
     "Levels": saved_as("lowest highest single first first_draw repeats varied"),
     "Precision": saved_as("rounds_input reach coarse rough"),
