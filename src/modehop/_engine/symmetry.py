@@ -1,4 +1,4 @@
-"""A finite group of maps that keep the density: relabellings, mirror images and half turns."""
+"""A finite group of maps that keep the density: relabellings, mirror images and turns."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from .._checks import Array, Indices
 Element = tuple[Indices, Array, Array]
 
 LARGEST_GROUP = 120  # five exchangeable parts; the fit is evaluated at every image of a point
+TURN_STEPS = 840  # every turn is a whole number of these to the circle: any fraction to an eighth
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +82,9 @@ class Group:
 
 
 def _key(element: Element, period: Array) -> bytes:
-    """The shifts follow from the rest, but for half turns."""
-    half_turns = np.rint(2 * element[2] / np.where(period > 0, period, np.inf)) % 2
-    return np.concatenate([element[0], element[1], half_turns + 0.0]).tobytes()
+    """The shifts follow from the rest, but for turns."""
+    turns = np.rint(TURN_STEPS * element[2] / np.where(period > 0, period, np.inf)) % TURN_STEPS
+    return np.concatenate([element[0], element[1], turns + 0.0]).tobytes()
 
 
 def _compose(outer: Element, inner: Element) -> Element:

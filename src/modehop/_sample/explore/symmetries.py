@@ -1,14 +1,19 @@
-"""Finds maps that keep the density, by trying those that models commonly have."""
+"""Finds maps that keep the density. Two peaks of one height suggest one, and witnesses test it.
+
+A map may permute and mirror any of the coordinates, and turn any of the angles.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations, islice
+from itertools import chain, combinations, islice
 
 import numpy as np
 
 from ..._checks import Array, Indices, Mask
+from ..._engine.peaks import Peaks
+from ..._engine.states import States
 from ..._engine.symmetry import Element, Group
 from ..._evaluation.evaluator import Evaluator
 from ..._geometry import displacement, invert_factors, row_norms, wrapped
@@ -16,12 +21,20 @@ from .known import Found, Known
 
 LEAST_WITNESSES = 6  # unrelated points at which a map must keep the density
 MOST_WITNESSES = 48  # as discrete values often agree by chance
+# The witness at the peak alone rules out most maps, and a few far ones nearly all of the rest.
+FIRST_TEST, *LATER_TESTS = np.s_[:1, 1:LEAST_WITNESSES, LEAST_WITNESSES:]
 ELSEWHERE = 4.0  # widths by which it must move the best peak, or it joins no separate modes
 EQUAL_HEIGHTS = 0.01  # for each coordinate and ten more: about what a climb leaves unclimbed
 MOST_SYMMETRIC_DIM = 64  # beyond, there are too many maps to list
-MOST_LISTED, MOST_CANDIDATES, MOST_GENERATORS = 50_000, 4000, 64  # maps, as they are sifted
-MOST_MATCHED = 12  # peaks as high as the best, whose coordinates are matched with its own
-MISFIT = 1e9  # in widths, of a coordinate that cannot be mirrored
+MOST_LISTED, MOST_CANDIDATES, MOST_GENERATORS = 50_000, 4000, 256  # maps, as they are sifted
+MOST_MATCHED = 12  # pairs of peaks of one height, the highest, that are matched
+REMATCHINGS = 3  # in which the sure coordinates settle the others, through their correlations
+TIES = np.geomspace(1e-4, 1, 12)  # in squared widths: what a climb may have missed its peak by
+MISFIT = 1e9  # in squared widths, of a coordinate that cannot come from that source
+SIGNS = np.array([1.0, -1.0])
+# The turns of an angle, down to an eighth of the circle.
+TURNS, DENOMINATORS = np.array([(p / q, q) for q in range(1, 9) for p in range(q)]).T
+TURN_COST = 0.3  # times the log of a denominator: of turns that fit, the simplest is likeliest
 
 
 def exchanges(dim: int) -> Iterator[Indices]:
@@ -37,108 +50,133 @@ def exchanges(dim: int) -> Iterator[Indices]:
                     yield sources
 
 
-def _matching(peak: Array, other: Array, widths: Array, mirrors: Array, period: Array) -> Element:
-    """The map that best takes a peak to another. A coordinate is copied, mirrored or turned."""
+def _mirrors(evaluator: Evaluator) -> Array:
+    """Twice the middle of each coordinate's range. NaN if that has only one end."""
+    return np.nan_to_num(evaluator.bounds.sum(axis=1), nan=0, posinf=np.nan, neginf=np.nan)
+
+
+def _matchings(
+    evaluator: Evaluator, points: Array, factors: Array, rng: np.random.Generator
+) -> Iterator[Element]:
+    """Maps that take the first of two peaks to the second, with its widths and correlations.
+
+    Each coordinate comes from some other, perhaps mirrored, and an angle may be turned as well.
+    Costs are (turn, sign, coordinate, source). Where several maps fit, only the density can
+    choose, so ties are broken at random, and differently each time.
+    """
     from scipy.optimize import linear_sum_assignment
 
-    dim = len(peak)
-    options = np.stack(
-        [peak + 0 * other[:, None], mirrors[:, None] - peak, peak + period[:, None] / 2]
-    )
-    misses = abs(displacement(options.swapaxes(1, 2), other, period).swapaxes(1, 2)) / widths
-    # Where the widths cannot tell, the simpler way wins, and a coordinate stays in its place.
-    misses = np.fmin(misses, MISFIT) + 0.2 * np.arange(len(options))[:, None, None]
-    sources = linear_sum_assignment(misses.min(axis=0) - 0.1 * np.eye(dim))[1]
-    ways = misses.argmin(axis=0)[np.arange(dim), sources]
-    return sources, np.where(ways == 1, -1.0, 1), np.choose(ways, [0 * peak, mirrors, period / 2])
+    axes = np.arange(evaluator.dim)
+    period = evaluator.period
+    widths = row_norms(factors)
+    units = factors / widths[..., None]
+    before, after = units @ units.swapaxes(1, 2) - np.eye(len(axes))
+    offsets = np.array([0 * period, _mirrors(evaluator)])[..., None]
+    shifts = offsets + np.multiply.outer(TURNS, period)[:, None, :, None]
+    images = SIGNS[:, None, None] * points[0] + shifts
+    gaps = displacement(images.swapaxes(2, 3), points[1], period).swapaxes(2, 3)
+    misses = np.fmin((gaps / widths[1, :, None]) ** 2, MISFIT)
+    misses += np.log(DENOMINATORS)[:, None, None, None] * TURN_COST
+    misses += np.log(widths[1, :, None] / widths[0]) ** 2
+    misses += MISFIT * np.not_equal.outer(period, period)
+    for tie in TIES:
+        # Of choices that tie, the likeliest leaves a coordinate in its place.
+        noisy = misses + tie * (rng.random(misses.shape) - np.eye(len(axes)))
+        support = np.zeros(before.shape)
+        for _ in range(REMATCHINGS):
+            costs = noisy.min(axis=0) - SIGNS[:, None, None] * support
+            sources = linear_sum_assignment(costs.min(axis=0))[1]
+            ways = costs[:, axes, sources].argmin(axis=0)
+            support = 2 * (after * SIGNS[ways]) @ before[sources]
+        turns = noisy[:, ways, axes, sources].argmin(axis=0)
+        yield sources, SIGNS[ways], shifts[turns, ways, axes, 0]
 
 
-def _usual_maps(
-    evaluator: Evaluator, peak: Array, widths: Array, equals: Array
-) -> Iterator[Element]:
-    """Maps from a peak to its equals, then mirrors and half turns, and then exchanges."""
-    dim = evaluator.dim
-    axes = np.arange(dim)
-    mirrors = np.nan_to_num(evaluator.lower + evaluator.upper, nan=0, posinf=np.nan, neginf=np.nan)
-    for other in equals[:MOST_MATCHED]:
-        yield _matching(peak, other, widths, mirrors, evaluator.period)
-    for size in (1, 2, dim):
-        for chosen in combinations(axes, size):
-            moved = np.isin(axes, chosen)
-            yield axes, np.where(moved, -1.0, 1), np.where(moved, mirrors, 0)
-            if evaluator.period[moved].all():
-                yield axes, np.ones(dim), np.where(moved, evaluator.period / 2, 0)
-    for sources in exchanges(dim):
-        yield sources, np.ones(dim), np.zeros(dim)
+def _guesses(evaluator: Evaluator) -> Iterator[Element]:
+    """The simplest maps, which need no second peak: mirrors, half turns and exchanges."""
+    axes = np.arange(evaluator.dim)
+    mirrors = _mirrors(evaluator)
+    for chosen in chain(combinations(axes, 1), combinations(axes, 2), [tuple(axes)]):
+        moved = np.isin(axes, chosen)
+        yield axes, np.where(moved, -1.0, 1), np.where(moved, mirrors, 0)
+        if evaluator.period[moved].all():
+            yield axes, np.ones(len(axes)), np.where(moved, evaluator.period / 2, 0)
+    for sources in exchanges(len(axes)):
+        yield sources, np.ones(len(axes)), np.zeros(len(axes))
 
 
 def _keeps_bounds(evaluator: Evaluator, maps: Group) -> Mask:
-    """Which maps take the bounds and the periods to themselves."""
-    walls = np.array([evaluator.lower, evaluator.upper])
+    """Which maps take the walls and the periods to themselves."""
+    walls = evaluator.bounds.T
     turned = np.where(maps.signs > 0, walls[:, maps.sources], -walls[::-1][:, maps.sources])
-    turned = turned + np.where((evaluator.period > 0) & (maps.signs > 0), 0, maps.shifts)
-    same_walls = np.isclose(turned, walls[:, None], rtol=1e-12, atol=0).all(axis=(0, 2))
-    return np.asarray(same_walls & (evaluator.period[maps.sources] == evaluator.period).all(axis=1))
+    same_walls = np.isclose(turned, walls[:, None] - maps.shifts, rtol=1e-12, atol=0).all(axis=0)
+    same_periods = evaluator.period[maps.sources] == evaluator.period
+    return np.asarray((same_periods & (same_walls | (evaluator.period > 0))).all(axis=1))
 
 
-def _agree(first: Array, second: Array, top: float) -> Mask:
-    """Which maps' values are the same: to single precision in the fall from the top."""
-    allowed = 1e-5 * (10 + abs(top - first)) + 1e-13 * abs(first)
-    return np.asarray((abs(first - second) < allowed).all(axis=1))
-
-
-def _confirmed(
-    evaluator: Evaluator, known: Known, top: int, maps: Group, rng: np.random.Generator
-) -> Group:
-    """The maps that keep the prior and the density, near this peak and far from it."""
-    peak = known.peaks.points[top]
-    factor = known.peaks.factors[top]
+def _witnesses(evaluator: Evaluator, known: Known, top: int, rng: np.random.Generator) -> States:
+    """Points at which to test the maps: one at this peak, some far from it, and others near it."""
     radii = np.geomspace(0.5, ELSEWHERE, 2 * LEAST_WITNESSES)[:, None]
-    near = peak + (radii * rng.standard_normal((len(radii), len(peak)))) @ factor.T
+    steps = radii * rng.standard_normal((len(radii), evaluator.dim))
+    near = known.peaks.points[top] + steps @ known.peaks.factors[top].T
     far = known.origin.marginals.draw(min(MOST_WITNESSES, evaluator.remaining // 12), rng)
-    points, values, priors = evaluator.parts(np.concatenate([near, far]))
-    totals = values + priors
-    rows = np.flatnonzero(np.isfinite(totals))
-    if len(rows) < LEAST_WITNESSES:
-        return maps.select(rows[:0])
-    # The nearest point alone rules out most maps, and the farthest few nearly all of the rest.
-    for some in filter(len, np.split(np.roll(rows[::-1], 1), [1, LEAST_WITNESSES])):
-        images = wrapped(maps.images(points[some]), evaluator.lower, evaluator.period)
-        kept = np.flatnonzero(_agree(priors[some], evaluator.prior(images), priors[rows[0]]))
-        kept = kept[: evaluator.remaining // (2 * len(some))]
-        maps = maps.select(
-            kept[_agree(totals[some], evaluator(images[kept]), known.peaks.heights[top])]
-        )
-    return maps
+    return States(*evaluator.parts(np.concatenate([near[:1], far, near[1:]]))).finite()
+
+
+def _passed(evaluator: Evaluator, maps: Group, witnesses: States, rows: slice) -> Indices:
+    """The maps that keep the prior and density at some witnesses, of those that can be paid for."""
+    images = wrapped(maps.images(witnesses.points[rows]), evaluator.lower, evaluator.period)
+    kept = np.flatnonzero(_agree(witnesses.priors, rows, evaluator.prior(images)))
+    kept = kept[: evaluator.remaining // (2 * images.shape[1])]
+    return kept[_agree(witnesses.totals, rows, evaluator(images[kept]))]
+
+
+def _agree(own: Array, rows: slice, mapped: Array) -> Mask:
+    """Which maps give these rows their own values: to single precision in the fall from the top."""
+    allowed = 1e-5 * (10 + own.max() - own[rows]) + 1e-13 * abs(own[rows])
+    return np.asarray((abs(mapped - own[rows]) < allowed).all(axis=1))
+
+
+def _candidates(
+    evaluator: Evaluator, peaks: Peaks, pairs: Indices, rng: np.random.Generator
+) -> Group:
+    """The distinct maps that are worth a test, with the likeliest first."""
+    matched = (_matchings(evaluator, peaks.points[two], peaks.factors[two], rng) for two in pairs)
+    listed = islice(chain(*matched, _guesses(evaluator)), MOST_LISTED)
+    distinct = {np.concatenate(element).tobytes(): element for element in listed}
+    maps = Group(*map(np.array, zip(*distinct.values(), strict=True)))
+    return maps.select(np.flatnonzero(_keeps_bounds(evaluator, maps)))
 
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
     peaks = known.peaks
     dim = evaluator.dim
-    top = int(peaks.heights.argmax())
-    highest = np.flatnonzero(peaks.heights > peaks.heights[top] - EQUAL_HEIGHTS * (10 + dim))
-    is_new = peaks.found_at[highest].max() >= known.symmetries_since
+    order = np.argsort(-peaks.heights, kind="stable")
+    top = int(order[0])
+    pairs = np.column_stack([order[:-1], order[1:]])
+    pairs = pairs[-np.diff(peaks.heights[order]) < EQUAL_HEIGHTS * (10 + dim)][:MOST_MATCHED]
+    is_new = peaks.found_at[np.append(pairs, top)].max() >= known.symmetries_since
     if not is_new or evaluator.remaining < 100 + dim or dim > MOST_SYMMETRIC_DIM:
         return None
     peak = peaks.points[top]
     whitener = invert_factors(peaks.factors[top])
 
-    def distances(maps: Group, point: Array) -> Array:
-        """From a point to each image of the peak, in its widths."""
-        gaps = displacement(maps.images(peak[None])[:, 0], point, evaluator.period)
-        return row_norms(gaps @ whitener.T)
+    def leads_elsewhere(maps: Group, group: Group) -> Mask:
+        """Which maps take the peak far from all its known copies. Others would only cost time."""
+        gaps = displacement(
+            maps.images(peak[None]), group.images(peak[None])[:, 0], evaluator.period
+        )
+        return np.asarray(row_norms(gaps @ whitener.T).min(axis=1) > ELSEWHERE)
 
-    equals = peaks.points[highest[highest != top]]
-    listed = islice(
-        _usual_maps(evaluator, peak, row_norms(peaks.factors[top]), equals), MOST_LISTED
-    )
-    maps = Group(*map(np.array, zip(*listed, strict=True)))
-    useful = _keeps_bounds(evaluator, maps) & (distances(maps, peak) > ELSEWHERE)
-    maps = _confirmed(
-        evaluator, known, top, maps.select(np.flatnonzero(useful)[:MOST_CANDIDATES]), rng
-    )
+    witnesses = _witnesses(evaluator, known, top, rng)
+    if len(witnesses.points) <= LEAST_WITNESSES:
+        return None
     group = known.group
-    for row, image in enumerate(maps.images(peak[None])[:MOST_GENERATORS]):
-        if distances(group, image).min() > ELSEWHERE:  # or it would only cost time
-            group = group.with_generator(maps.select(np.array([row])), evaluator.period)
+    maps = _candidates(evaluator, peaks, pairs, rng)
+    maps = maps.select(np.flatnonzero(leads_elsewhere(maps, Group.trivial(dim)))[:MOST_CANDIDATES])
+    for row in _passed(evaluator, maps, witnesses, FIRST_TEST)[:MOST_GENERATORS]:
+        one = maps.select(np.array([row]))
+        tests = (len(_passed(evaluator, one, witnesses, rows)) for rows in LATER_TESTS)
+        if leads_elsewhere(one, group)[0] and all(tests):
+            group = group.with_generator(one, evaluator.period)
     return Found(replace(known, group=group, symmetries_since=evaluator.spent))
