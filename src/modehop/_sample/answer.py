@@ -29,13 +29,12 @@ def modes(evaluator: Evaluator, loop: Loop, rng: np.random.Generator) -> Partiti
     assert loop.drawing is not None
     states = loop.drawing.states
     states = states.select(np.arange(0, len(states.values), 1 + len(states.values) // MODE_POINTS))
-    weights = np.full(len(states.values), 1 / len(states.values))
     # Flat peaks may be any points of a ridge, which they would cut into pieces too small to judge.
     rows = np.argsort(-peaks.shares, kind="stable")
     rows = rows[(peaks.flat[rows] == 0) | (np.cumsum(peaks.flat[rows] > 0) <= MOST_FLAT)]
     priors = evaluator.prior(peaks.points[rows])
     tops = States(peaks.points[rows], peaks.heights[rows] - priors, priors)
-    return find_modes(evaluator, states, weights, tops, loop.known.group, rng)
+    return find_modes(evaluator, states, np.ones(len(states.values)), tops, loop.known.group, rng)
 
 
 def labelled(evaluator: Evaluator, block: State, partition: Partition) -> State:

@@ -5,7 +5,10 @@ import pytest
 from results import exact
 from scipy import stats
 
-from modehop._sample.modes.partition import Partition
+import modehop
+from modehop._results.report import Report
+from modehop._sample.modes import consensus
+from modehop._sample.modes.partition import Partition, _leading_cells
 from modehop._storage import records, tree
 
 SURE = [name for name in exact.SHAPES if name not in exact.BORDERLINE]
@@ -23,13 +26,11 @@ def test_the_number_of_modes(rng, name):
 
 
 @pytest.mark.parametrize("name", sorted(exact.BORDERLINE - {"hundreds"}))
-def test_the_number_of_modes_in_most_trials(rng, name):
-    """Each is wrong in up to an eighth of the trials, so eight of 20 are wrong once in 500.
-
-    A finder that is right half of the time passes each of these once in eight.
-    """
+def test_the_number_of_modes_in_most_trials(rng, monkeypatch, name):
+    """One grouping is wrong in up to an eighth of the trials, and six of 12 once in 500."""
+    monkeypatch.setattr(consensus, "MOST_TRIALS", 1)
     count, shape = exact.SHAPES[name]
-    assert sum(len(shape(rng).result(rng).modes) == count for _ in range(20)) >= 13
+    assert sum(len(shape(rng).result(rng).modes) == count for _ in range(12)) >= 7
 
 
 @pytest.mark.parametrize(
@@ -109,6 +110,82 @@ def test_a_location_is_a_peak_with_mass_or_the_best_draw(rng):
     result = exact.funnel(rng, 10).result(rng)
     best = result.draws.reshape(-1, 10)[result.log_prob.argmax()]
     np.testing.assert_array_equal(result.modes[0].location, best)
+
+
+def test_a_location_is_not_a_higher_draw_that_lies_in_a_neighbour(rng):
+    draws = np.append(rng.normal(0, 1, 500), rng.normal(8, 1, 500)).reshape(1, -1, 1)
+    labels = (draws[..., 0] > 4).astype(np.int32)
+    log_prob = -0.5 * (draws[..., 0] - 8 * labels) ** 2 - 3 * labels
+    labels[0, log_prob.argmax()] = 1
+    report = Report(locations=np.array([[0.5], [8.5]]), heights=np.array([-0.125, -3.125]))
+    result = modehop.Result(report, {"draws": draws, "log_prob": log_prob, "labels": labels})
+    locations = np.sort([mode.location[0] for mode in result.modes])
+    np.testing.assert_allclose(locations, [0, 8], atol=0.1)
+
+
+def test_a_light_cell_does_not_give_the_location():
+    masses, heights = np.array([0.7, 0.29, 0.01]), np.array([5.0, 1, 4])
+    assert _leading_cells(np.array([[0, 1, 1]]), masses, heights)[1].tolist() == [0, 1]
+
+
+def test_a_speck_is_no_mode_however_long_the_chain_stayed(rng):
+    shape = exact.gaussians(rng, [[0, 0], [20, 0]], weights=[1 - 1e-9, 1e-9], n=2000)
+    shape.draws[:120] = np.repeat([20, 0] + rng.standard_normal((3, 2)), 40, axis=0)
+    assert len(shape.result(rng).modes) == 1
+
+
+def test_a_trip_into_a_tail_is_no_mode(rng):
+    shape = exact.independent(rng, stats.t(3), 2, n=2000)
+    shape.draws[:20] = [200, 0] + rng.standard_normal((20, 2))
+    assert len(shape.result(rng).modes) == 1
+
+
+def test_light_modes_need_no_known_peaks(rng):
+    means = 30 * np.eye(4, 3)
+    shape = exact.gaussians(rng, means, weights=[0.97, 0.01, 0.01, 0.01], n=2000, peaks=())
+    assert len(shape.result(rng).modes) >= 3
+
+
+def test_stray_draws_do_not_join_two_shells(rng):
+    one = exact.shell(rng, 5, 2000)
+    centres = np.outer(rng.choice([-3.5, 3.5], 2000), np.eye(5)[0])
+
+    def log_prob(x):
+        return one.log_prob(np.c_[abs(x[:, 0]) - 3.5, x[:, 1:]])
+
+    draws = one.draws + centres
+    shape = exact.Shape(log_prob, draws, draws[:8], group=exact.mirror(5))
+    assert len(shape.result(rng).modes) == 2
+
+
+def test_a_sliver_that_the_fold_cuts_off_keeps_its_mode(rng):
+    """The fold is the plane x0 = 0, which the light solution barely crosses."""
+    group = exact.Group(
+        np.array([[0, 1, 2]] * 2), np.array([[1.0, 1, 1], [-1, -1, 1]]), np.zeros((2, 3))
+    )
+    shape = exact.relabelled(rng, [[9, 0, 0], [0.5, 9, 9]], [0.7, 0.3], group)
+    shape.draws[-1] = [-0.1, 9, 9]
+    folded = shape.result(rng, known=4000).folded()
+    light = folded.modes[1]
+    assert len(folded.modes) == 2 and np.ptp(light.draws, axis=0).max() < 2
+
+
+def test_a_plain_valley_is_not_in_doubt(rng):
+    result = exact.pair(rng, 9, 3, [0.7, 0.3]).result(rng)
+    assert result.stats["mass_in_doubt"] < consensus.NEGLIGIBLE
+
+
+@pytest.mark.parametrize("parted", [2, 5])
+def test_the_usual_grouping_is_kept_and_the_others_widen_its_errors(rng, parted):
+    """A fifth of the draws is a mode in some of seven trials, of which the first is not usual."""
+    owners, weights = (np.arange(1000) % 5 == 0).astype(int), np.full(1000, 1e-3)
+    splits = [True] * 2 + [False] * 5 if parted == 2 else [False] * 2 + [True] * 5
+    trials = iter(consensus.Grouping(None, [0, 1], np.array([[0, int(s)]]), owners) for s in splits)
+    kept, errors, doubt = consensus.consensus(lambda _: next(trials), weights, rng)
+    shares = np.array([1.0] if parted == 2 else [0.8, 0.2])
+    np.testing.assert_allclose(np.bincount(kept.solutions, weights), shares)
+    np.testing.assert_allclose(errors * shares, 0.2 * np.sqrt(2 / 7))
+    assert doubt == pytest.approx(0.4 * 2 / 7)
 
 
 def test_repeats_and_lightly_weighted_points(rng):

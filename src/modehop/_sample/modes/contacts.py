@@ -7,16 +7,24 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._checks import Array, Indices, Mask
+from ..._checks import Array, Mask
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import squares
-from .depth import CLEAR_ERRORS, FEW_DRAWS, Valley, discriminant, valley_between, whitener
-from .evaluated import CHORD_STOPS, chords_dip, log_ratio_by_peaks
+from ..._geometry import displacement, squares
+from .depth import (
+    CLEAR_ERRORS,
+    FEW_DRAWS,
+    FLOOR_SHARE,
+    Valley,
+    discriminant,
+    valley_between,
+    whitener,
+)
 from .frame import FramedDraws, unrolled
+from .laplace import Laplace
 
-BORDER_DRAWS = 200  # on a side, with which a border's noise equals its own vagueness
-EMPTY_VALLEY = -4.0  # a log ratio that parts well-drawn sides, though in a funnel no chord dips
-WELL_MEASURED = 0.15  # the error of a log ratio that gives the floor to a seventh of itself
+MANY_DRAWS = 200  # on each side, so that the chains cannot have missed the stretch between
+EMPTY_VALLEY = -4.0  # a log ratio that parts well-drawn sides, however level their density
+CHORD_STOPS = np.array([0.47, 0.13, 0.88])  # uneven, so that a lattice of peaks cannot match them
 # From a side's top to its border the log density of a Gaussian falls by 0.9 or more, even where it
 # overlaps as much as a mode can. On a ring or a bent ridge, that of the lower side does not fall.
 LEVEL_FALL = 0.3
@@ -55,7 +63,6 @@ class Contact:
     places: Array  # with the circles cut open
     positions: Array  # along that direction
     valley: Valley
-    peaked: bool = False  # whether the group with fewer draws has a peak of its own
     peaks: FramedDraws | None = None  # if each group has one
 
     @classmethod
@@ -63,19 +70,18 @@ class Contact:
         pair = FramedDraws.joined([near, distant])
         far = np.arange(len(pair)) >= len(near)
         places = unrolled(pair.places, period)
-        positions = discriminant(places, pair.weights, far)[1]
+        positions = discriminant(places, pair.weights, far)
         return cls(pair, far, places, positions, valley_between(positions, pair.weights, far))
 
-    @cached_property
-    def sides(self) -> list[Indices]:
-        """The rows of each group, from the border outwards."""
-        order = np.argsort(np.where(self.far, self.positions, -self.positions), kind="stable")
-        return [order[~self.far[order]], order[self.far[order]]]
+    @property
+    def sides(self) -> list[Mask]:
+        """The draws of each group."""
+        return [~self.far, self.far]
 
     @property
     def size(self) -> int:
         """The number of draws in the smaller group."""
-        return min(map(len, self.sides))
+        return int(np.bincount(self.far).min())
 
     @property
     def height(self) -> float:
@@ -91,80 +97,48 @@ class Contact:
     @property
     def is_sparse(self) -> bool:
         """Whether the draws thin out between the groups, be they parted or not."""
-        if self.has_gap:
-            return True
         if self.size >= FEW_DRAWS:
-            return self.valley.is_clear
-        return self.valley.log_ratio < 0 and not self.is_level
+            return self.has_gap or self.valley.is_clear
+        return self.has_gap or (self.valley.log_ratio < 0 and not self.is_level)
 
     @cached_property
     def is_level(self) -> bool:
         """Whether the density of either group holds up all the way to the border."""
-        near = self.places[~self.far]
-        far = self.places[self.far]
-        onward = far.mean(axis=0) - near.mean(axis=0)
-        near_fall = _fall(near, self.pair.heights[~self.far], onward)
-        far_fall = _fall(far, self.pair.heights[self.far], -onward)
-        return min(near_fall, far_fall) < LEVEL_FALL
+        near, far = (self.places[side].mean(axis=0) for side in self.sides)
+        return any(
+            _fall(self.places[side], self.pair.heights[side], onward) < LEVEL_FALL
+            for side, onward in zip(self.sides, (far - near, near - far), strict=True)
+        )
 
-
-def _parted_by_peaks(evaluator: Evaluator, contact: Contact) -> bool | None:
-    """The verdict of the two peaks' curvature, or None if the draws must give it.
-
-    The peaks decide where the draws cannot tell, since each seed's would give its own verdict.
-    Where the density is level they are points of a ridge, and their curvature says nothing.
-    """
-    if contact.peaks is None or contact.has_gap:
-        return None
-    is_significant = abs(contact.valley.log_ratio) > CLEAR_ERRORS * contact.valley.error
-    if contact.size >= FEW_DRAWS and (is_significant or contact.is_level):
-        return None
-    sides = [contact.pair.points[~contact.far], contact.pair.points[contact.far]]
-    log_ratio = log_ratio_by_peaks(evaluator, contact.peaks, sides)
-    return None if np.isnan(log_ratio) else log_ratio < 0
+    def dips(self, evaluator: Evaluator) -> bool:
+        """Whether the density falls well below that of the groups' best draws, between them."""
+        ends = self.pair[np.where(self.sides, self.pair.totals, -np.inf).argmax(axis=1)]
+        gap = displacement(ends.points[1], ends.points[0], evaluator.period)
+        chord = evaluator(ends.points[0] + CHORD_STOPS[: evaluator.remaining, None] * gap)
+        return bool((chord < ends.totals.min() + np.log(FLOOR_SHARE)).any())
 
 
 def _parted_by_draws(contact: Contact) -> bool:
-    """Whether the draws show a valley. Beside a peak, a well-measured one needs no significance."""
+    """Whether the draws show a valley.
+
+    Where the density is level, it may be only the bend of a ridge, or a stretch that was missed.
+    """
     valley = contact.valley
-    if contact.size < FEW_DRAWS:
-        return valley.is_clear or (contact.peaked and contact.has_gap)
-    if valley.is_clear or contact.has_gap:
-        return True
-    error = max(valley.error - WELL_MEASURED, 0) if contact.peaked else valley.error
-    return valley.log_ratio < -2 * error and not contact.is_level
+    is_plain = valley.is_clear or contact.has_gap
+    is_faint = contact.size >= FEW_DRAWS and valley.log_ratio < -2 * valley.error
+    is_sure = contact.size >= MANY_DRAWS and (contact.peaks or valley.log_ratio < EMPTY_VALLEY)
+    return bool(is_plain and is_sure) or ((is_plain or is_faint) and not contact.is_level)
 
 
-def _may_be_unsampled(contact: Contact) -> bool:
-    """Whether the valley that the draws show may be only a stretch that the chains missed."""
-    if contact.size < FEW_DRAWS:
-        return True
-    if contact.size >= BORDER_DRAWS and (contact.peaks or contact.valley.log_ratio < EMPTY_VALLEY):
-        return False
-    return contact.is_sparse and contact.is_level
+def is_parted(contact: Contact, laplace: Laplace) -> bool:
+    """Whether a valley parts two groups.
 
-
-def _chord_ends(contact: Contact) -> FramedDraws:
-    """The two groups' draws that are nearest to the border, and then their highest."""
-    nearest = [side[0] for side in contact.sides]
-    highest = [side[contact.pair.totals[side].argmax()] for side in contact.sides]
-    return contact.pair[np.array(nearest + highest)]
-
-
-def parted(evaluator: Evaluator, contacts: list[Contact]) -> Mask:
-    """Whether a valley parts each contact: by its peaks, or else by its draws and two chords."""
-    verdicts = np.zeros(len(contacts), bool)
-    doubted = []
-    for row, contact in enumerate(contacts):
-        verdict = _parted_by_peaks(evaluator, contact)
-        if verdict is None:
-            verdict = _parted_by_draws(contact)
-            if verdict and _may_be_unsampled(contact):
-                doubted.append(row)
-        verdicts[row] = verdict
-    doubted = doubted[: evaluator.remaining // (2 * len(CHORD_STOPS))]
-    if doubted:
-        ends = FramedDraws.joined([_chord_ends(contacts[row]) for row in doubted])
-        dips = chords_dip(evaluator, ends[::2], ends[1::2])
-        verdicts[doubted] = dips.reshape(-1, 2).all(axis=1)
-    return verdicts
+    Their peaks decide where the draws cannot tell, since each seed's would give its own verdict.
+    Where the density is level they are points of a ridge, and their curvature says nothing.
+    """
+    is_significant = abs(contact.valley.log_ratio) > CLEAR_ERRORS * contact.valley.error
+    draws_can_tell = contact.size >= FEW_DRAWS and (is_significant or contact.is_level)
+    if contact.peaks is None or contact.has_gap or draws_can_tell:
+        return _parted_by_draws(contact)
+    log_ratio = laplace.log_ratio(contact.peaks, [contact.pair.points[s] for s in contact.sides])
+    return _parted_by_draws(contact) if np.isnan(log_ratio) else log_ratio < 0

@@ -6,8 +6,8 @@ A cut too many does little harm, as `joins` mends it.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from ..._geometry import TINY, squares
 from .depth import FEW_DRAWS, LEAST_SIDE, discriminant, valley_between, whitener
 from .frame import FramedDraws, thinned, unrolled
 
-MOST_CELLS = 1000  # the distances between all pairs of them must fit in memory
 DIRECTION_DRAWS = 1500  # enough to choose the direction of a cut
 LEADING_DIRECTIONS = 4  # of the widest, and of those between peaks; later cuts find any others
 TRIED_DIRECTIONS = 2  # the best may be only skewed or heavy-tailed, and so have no valley
@@ -28,31 +27,20 @@ PEAK_SEPARATION = 0.5  # in a cell's widths; closer peaks have no valley between
 GAP_WINDOWS = 10  # between peaks, the cut is in the longest stretch with a tenth of the draws
 
 
-@dataclass
 class Cell:
     """Some of the draws, and the peaks among them, in coordinates that whiten those draws."""
 
-    rows: Indices
-    peak_rows: Indices
-    weights: Array
-    white: Array
-    white_peaks: Array
-    matrix: Array  # from places to those coordinates
-
-    @classmethod
-    def of(
-        cls, draws: FramedDraws, rows: Indices, peaks: Array, peak_rows: Indices, period: Array
-    ) -> Cell:
-        n = len(rows)
-        places = unrolled(np.concatenate([draws.places[rows], peaks[peak_rows]]), period, n)
-        offsets = places - places[:n].mean(axis=0)
-        matrix = whitener(offsets[:n])
-        white = offsets @ matrix
-        return cls(rows, peak_rows, draws.weights[rows], white[:n], white[n:], matrix)
+    def __init__(self, members: FramedDraws, period: Array) -> None:
+        drawn = members.weights > 0
+        places = unrolled(members.places, period, int(drawn.sum()))
+        offsets = places - places[drawn].mean(axis=0)
+        self.matrix = whitener(offsets[drawn])  # from places to those coordinates
+        self.white_members = offsets @ self.matrix
+        self.white, self.white_peaks = np.split(self.white_members, [drawn.sum()])
+        self.weights = members.weights[drawn]
 
 
-@dataclass
-class Plane:
+class Plane(NamedTuple):
     """A cut through a cell's whitened coordinates."""
 
     normal: Array
@@ -106,19 +94,20 @@ def _moved_to_valley(cell: Cell, guess: Plane) -> Plane | None:
     if not valley.log_ratio + valley.error < CUTTING_LOG_RATIO:
         return None
     # Among few draws the search can make a gap out of noise, which these positions do not show.
-    fisher, unbiased = discriminant(cell.white, cell.weights, far)
     is_few = min(far.sum(), (~far).sum()) < FEW_DRAWS
-    if is_few and not valley_between(unbiased, cell.weights, far).is_clear:
+    if (
+        is_few
+        and not valley_between(
+            discriminant(cell.white, cell.weights, far), cell.weights, far
+        ).is_clear
+    ):
         return None
-    turned = valley_between(cell.white @ fisher, cell.weights, far)
-    if turned.log_ratio < valley.log_ratio:
-        return Plane(fisher, turned.position)
     return Plane(guess.normal, valley.position)
 
 
 def _cuts_at_valleys(cell: Cell) -> Iterator[Plane]:
     """The cuts at any valleys along the directions in which two Gaussians fit best."""
-    if len(cell.rows) < 2 * LEAST_SIDE:
+    if len(cell.white) < 2 * LEAST_SIDE:
         return
     few = thinned(cell.white, DIRECTION_DRAWS)
     directions = _directions(few, cell.white_peaks, cell.matrix)
@@ -148,21 +137,17 @@ def _cuts_between_peaks(cell: Cell) -> Iterator[Plane]:
         yield Plane(normal, middles[scores.argmax()] + peaks[0] @ normal)
 
 
-def cut_up(draws: FramedDraws, peaks: Array, period: Array) -> Indices:
-    """The cell of each draw. ``peaks`` are places, with the highest first."""
-    waiting = [Cell.of(draws, np.arange(len(draws)), peaks, np.arange(len(peaks)), period)]
-    cells = np.empty(len(draws), np.intp)
-    finished = 0
-    while waiting:
-        cell = waiting.pop(0)
+def cut_up(draws: FramedDraws, peaks: FramedDraws, period: Array, most: int) -> Indices:
+    """The cell of each draw, up to number ``most``. ``peaks`` weigh nothing, and descend."""
+    members = FramedDraws.joined([draws, peaks])
+    cells = np.zeros(len(members), np.intp)
+    waiting = [0]
+    while waiting and cells.max() < most:
+        number = waiting.pop(0)
+        rows = np.flatnonzero(cells == number)
+        cell = Cell(members[rows], period)
         planes = chain(_cuts_at_valleys(cell), _cuts_between_peaks(cell))
-        plane = next((plane for plane in planes if plane.splits(cell.white)), None)
-        if plane is None or finished + len(waiting) >= MOST_CELLS:
-            cells[cell.rows] = finished
-            finished += 1
-            continue
-        for side in (False, True):
-            rows = cell.rows[plane.beyond(cell.white) == side]
-            peak_rows = cell.peak_rows[plane.beyond(cell.white_peaks) == side]
-            waiting.append(Cell.of(draws, rows, peaks, peak_rows, period))
-    return cells
+        if plane := next((plane for plane in planes if plane.splits(cell.white)), None):
+            cells[rows[plane.beyond(cell.white_members)]] = cells.max() + 1
+            waiting += [number, cells.max()]
+    return cells[: len(draws)]

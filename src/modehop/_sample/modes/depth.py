@@ -43,8 +43,8 @@ def whitener(offsets: Array, weights: Array | None = None) -> Array:
     return np.asarray(vectors / np.sqrt(values) / spreads[:, None])
 
 
-def discriminant(places: Array, weights: Array, far: Mask) -> tuple[Array, Array]:
-    """Fisher's direction from the near side to the far one, and each draw's position along it.
+def discriminant(places: Array, weights: Array, far: Mask) -> Array:
+    """Each draw's position along Fisher's direction, from the near side to the far one.
 
     A draw's position is as if the direction had been found without it. Otherwise any two halves
     of a few draws in many dimensions would seem to have a gap between them.
@@ -63,7 +63,7 @@ def discriminant(places: Array, weights: Array, far: Mask) -> tuple[Array, Array
     lengths = squares(white)
     influence = lengths * (np.where(far, shares, -shares) - pooled * along)
     influence /= 1 - np.minimum(pooled * lengths, MOST_LEVERAGE)
-    return matrix @ gap, along + np.where(far, gap @ gap, 0) - influence
+    return np.asarray(along + np.where(far, gap @ gap, 0) - influence)
 
 
 def _median_and_width(positions: Array, weights: Array) -> tuple[float, float]:

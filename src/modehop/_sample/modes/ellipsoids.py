@@ -6,15 +6,13 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._engine.mixture import Mixture
-from ..._geometry import row_norms, usable_factors
-from .depth import whitener
+from ..._geometry import usable_factors
+from .depth import LEAST_SIDE, whitener
 from .frame import FramedDraws, unrolled
 
 CELL_DOF = 10.0  # tails heavy enough that a stray draw does not fall to a distant cell
 REASSIGNMENTS = 6  # at most; on a ridge the borders would drift without end
 STILL_MOVING = 0.002  # of the draws: fewer changes of cell than this are below a weight's noise
-WIDTH_DRAWS = 4  # with fewer, a cell borrows the usual widths
-FALLBACK_WIDTH = 0.1  # in scales, if no cell has that many
 
 
 def _fitted(draws: FramedDraws, cells: Indices, period: Array) -> Mixture:
@@ -28,27 +26,34 @@ def _fitted(draws: FramedDraws, cells: Indices, period: Array) -> Mixture:
         weights = draws.weights[cells == cell] / mass
         centres[cell] = weights @ places
         roots[cell] = np.linalg.inv(whitener(places - centres[cell], weights)).T
-    widths = row_norms(roots)
-    known = np.bincount(cells) >= WIDTH_DRAWS
-    usual = np.median(widths[known], axis=0) if known.any() else FALLBACK_WIDTH
-    roots[~known] = np.maximum(widths[~known], usual)[..., None] * np.eye(dim)
     factors = usable_factors(roots, centres)
     return Mixture(np.log(masses), centres, factors, np.full(len(masses), CELL_DOF), period)
 
 
-def refined(draws: FramedDraws, cells: Indices, period: Array) -> tuple[Mixture, Indices]:
-    """The cells' ellipsoids, and each draw's cell once it has moved to the likeliest.
+def _without_specks(draws: FramedDraws, cells: Indices) -> tuple[FramedDraws, Indices, Indices]:
+    """The draws of the cells that have enough, those cells, and each draw's place among them.
 
-    This is classification EM. It bends the flat cuts to the modes, and drops empty cells.
+    A few draws cannot show that they are a mode, and would seem to touch any cell.
     """
+    sizes = np.bincount(cells)
+    kept = sizes[cells] >= min(LEAST_SIDE, sizes.max())
+    return draws[kept], *np.unique(cells[kept], return_inverse=True)
+
+
+def refined(draws: FramedDraws, cells: Indices, period: Array) -> tuple[Mixture, list[FramedDraws]]:
+    """The cells' ellipsoids, and their draws once each has moved to the likeliest.
+
+    This is classification EM. It bends the flat cuts to the modes.
+    """
+    draws, _, cells = _without_specks(draws, cells)
     for _ in range(REASSIGNMENTS):
         mixture = _fitted(draws, cells, period)
         likeliest = mixture.log_density(draws.places)[1].astype(np.intp)
         moved = np.mean(likeliest != cells)
-        occupied, cells = np.unique(likeliest, return_inverse=True)
+        draws, occupied, cells = _without_specks(draws, likeliest)
         if moved < STILL_MOVING:
             break
-    return mixture.select(occupied), cells
+    return mixture.select(occupied), [draws[cells == cell] for cell in range(len(occupied))]
 
 
 def disputed_masses(mixture: Mixture, draws: FramedDraws, cells: Indices, modes: Indices) -> Array:

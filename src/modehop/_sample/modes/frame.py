@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._checks import Array, Mask
 from ..._engine.rows import Rows
@@ -15,7 +16,7 @@ from ..._results.scales import logarithmic
 
 MOST_COORDINATES = 64  # beyond this, a covariance for each cell wants more draws than there are
 AXES_OF_A_KIND = 12  # so that the three kinds of projected axis stay well within that number
-POWER_ITERATIONS = 3  # the widest directions are wanted only roughly
+WIDEST_DRAWS = 500  # for the widest directions, which are wanted only roughly
 SCALING_DRAWS = 2000  # enough to choose the scales and the axes
 SPAN_QUANTILES = (0.02, 0.5, 0.98)  # which span four widths of a Gaussian, and ignore outliers
 LARGEST_POSITION = 1e30  # in scales; the fourth power must not overflow
@@ -33,7 +34,7 @@ class FramedDraws(Rows):
 
     def at_most(self, count: int) -> FramedDraws:
         """Evenly spaced draws, with the weight of all."""
-        few = self[:: math.ceil(len(self) / count)]
+        few = self[thinned(np.arange(len(self)), count)]
         few.weights = few.weights * (self.weights.sum() / few.weights.sum())
         return few
 
@@ -90,9 +91,9 @@ class ModeFrame:
         return heights
 
 
-def thinned(rows: Array, most: int) -> Array:
+def thinned(rows: NDArray[Any], most: int) -> NDArray[Any]:
     """Evenly spaced rows, no more than ``most``."""
-    return rows[:: 1 + len(rows) // most]
+    return rows[:: 1 + (len(rows) - 1) // most]
 
 
 def with_logs(user: Array, logs: Mask) -> Array:
@@ -110,10 +111,8 @@ def _projection(places: Array, peaks: Array) -> Array:
     order = np.argsort(np.where(unimodality > 0, unimodality, np.inf), kind="stable")
     bimodal = order[:AXES_OF_A_KIND]
     standard[:, bimodal] = 0
-    widest = thinned(standard, AXES_OF_A_KIND).T
-    for _ in range(POWER_ITERATIONS):
-        widest = np.linalg.qr(standard.T @ (standard @ widest))[0]
-    others = np.hstack([widest, (peaks[1 : AXES_OF_A_KIND + 1] - peaks[:1]).T])
+    widest = np.linalg.svd(thinned(standard, WIDEST_DRAWS), full_matrices=False)[2]
+    others = np.vstack([widest[:AXES_OF_A_KIND], peaks[1 : AXES_OF_A_KIND + 1] - peaks[:1]]).T
     others[bimodal] = 0
     others, sizes, _ = np.linalg.svd(others, full_matrices=False)
     coordinates = (np.arange(places.shape[1])[:, None] == bimodal).astype(float)

@@ -6,7 +6,7 @@ between two cells is made between all their copies.
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,9 +17,10 @@ from ..._engine.mixture import Mixture
 from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
 from ..._geometry import wrapped
-from .contacts import Contact, parted
+from .contacts import Contact, is_parted
 from .depth import FEW_DRAWS
-from .frame import FramedDraws, ModeFrame
+from .frame import FramedDraws, ModeFrame, thinned
+from .laplace import Laplace
 
 DISTANCE_DRAWS = 24  # of a cell, enough to tell which other cells are near it
 NEIGHBOURS = 3  # that each cell tries in a pass: one each way along a ridge, and one to spare
@@ -44,6 +45,7 @@ class Joiner:
     """The cells, and the regions into which their copies have been joined."""
 
     evaluator: Evaluator
+    laplace: Laplace
     frame: ModeFrame
     group: Group
     products: Indices  # entry (g, h) is the element that does h and then g
@@ -57,30 +59,38 @@ class Joiner:
         self._regions = np.arange(len(self.group) * len(self.cells)).reshape(-1, len(self.cells))
         self._inverses = self.products.argmin(axis=1)
         self._sizes = np.array([len(cell) for cell in self.cells])
-        self._masses = np.array([cell.weights.sum() for cell in self.cells])
-        self._weighted_heights = np.array([cell.weights @ cell.heights for cell in self.cells])
+        self._strays = (self._sizes < FEW_DRAWS) & ~self.peaked  # only a few draws, with no peak
+        # Each cell's mean log density, less two errors, or a small one would be highest by chance.
+        self._levels = np.array(
+            [cell.heights.mean() - 2 * cell.heights.std() / len(cell) ** 0.5 for cell in self.cells]
+        )
 
     def modes(self, ellipsoids: Mixture) -> Indices:
         """The mode of each copy of each cell, as (element, cell)."""
         distances = self._distances(ellipsoids)
         sparse = []
+        trying = list(range(len(self.cells)))
         for _ in range(JOINING_PASSES):
-            links = self._nearest(distances)
-            verdicts = parted(self.evaluator, [link.contact for link in links])
-            links = [links[row] for row in np.flatnonzero(~verdicts)]
+            links = list(filter(self._may_join, self._nearest(trying, distances)))
             sparse += [link for link in links if link.contact.is_sparse]
-            before = self._regions.copy()
             self._join_all([link for link in links if not link.contact.is_sparse])
-            if (self._regions == before).all():
-                break
+            # A cell that is parted from its nearest neighbours touches no others.
+            trying = sorted({cell for link in links for cell in (link.cell, link.other)})
         # These come last, when the regions are whole enough to show a valley between them.
         self._join_all(sparse)
         return np.unique(self._regions, return_inverse=True)[1].reshape(self._regions.shape)
 
-    def _image(self, element: int, draws: FramedDraws) -> FramedDraws:
-        if element == 0:
+    def _may_join(self, link: Link) -> bool:
+        """Whether no valley parts two cells."""
+        if not is_parted(link.contact, self.laplace):
+            return True
+        # A few draws with no peak may be a chain's trip into a tail, so the density must dip too.
+        return any(self._strays[[link.cell, link.other]]) and not link.contact.dips(self.evaluator)
+
+    def _image(self, elements: Indices | int, draws: FramedDraws) -> FramedDraws:
+        if not np.any(elements):
             return draws
-        points = self.group.select(np.array([element])).images(draws.points)[0]
+        points = self.group.apply(np.broadcast_to(elements, len(draws)), draws.points)
         points = wrapped(points, self.evaluator.lower, self.evaluator.period)
         places = self.frame.places(self.evaluator.user_points(points), self.rng)
         return replace(draws, points=points, places=places)
@@ -99,24 +109,20 @@ class Joiner:
         reach = np.maximum(reach, np.sqrt(len(self.frame.period)) + REMOTE_WIDTHS)
         return np.where(distances <= reach, distances, np.inf)
 
-    def _nearest(self, distances: Array) -> list[Link]:
-        """Links from each cell to its nearest in other regions. ``distances`` forgets the pairs."""
-        links = []
-        for cell, region in enumerate(self._regions[0]):
-            apart = np.where(self._regions == region, np.inf, distances[..., cell]).ravel()
-            nearest = np.argsort(apart, kind="stable")[:NEIGHBOURS]
-            for copy in nearest[apart[nearest] < np.inf]:
+    def _nearest(self, cells: list[int], distances: Array) -> Iterator[Link]:
+        """Links from cells to their nearest in other regions. ``distances`` forgets the pairs."""
+        for cell in cells:
+            apart = np.where(self._regions == self._regions[0, cell], np.inf, distances[..., cell])
+            nearest = np.argsort(apart, axis=None, kind="stable")[:NEIGHBOURS]
+            for copy in nearest[apart.flat[nearest] < np.inf]:
                 element, other = divmod(int(copy), len(self.cells))
                 distances[element, other, cell] = np.inf
                 distances[self._inverses[element], cell, other] = np.inf
-                links.append(Link(cell, element, other, self._contact(cell, element, other)))
-        return links
+                yield Link(cell, element, other, self._contact(cell, element, other))
 
     def _contact(self, cell: int, element: int, other: int) -> Contact:
         distant = self._image(element, self.cells[other])
         contact = Contact.between(self.cells[cell], distant, self.frame.period)
-        smaller = cell if self._sizes[cell] < self._sizes[other] else other
-        contact.peaked = bool(self.peaked[smaller])
         if self.peaked[[cell, other]].all():
             distant_peak = self._image(element, self.tops[other : other + 1])
             contact.peaks = FramedDraws.joined([self.tops[cell : cell + 1], distant_peak])
@@ -125,52 +131,46 @@ class Joiner:
     def _draws_of(self, region: int) -> FramedDraws:
         """A region's draws, evenly thinned."""
         elements, cells = np.nonzero(self._regions == region)
-        step = math.ceil(self._sizes[cells].sum() / REGION_DRAWS)
-        parts = [self.cells[cell].at_most(math.ceil(self._sizes[cell] / step)) for cell in cells]
-        return FramedDraws.joined(list(map(self._image, elements.tolist(), parts)))
+        draws = FramedDraws.joined([self.cells[cell] for cell in cells]).at_most(REGION_DRAWS)
+        return self._image(thinned(np.repeat(elements, self._sizes[cells]), REGION_DRAWS), draws)
 
-    def _total(self, region: int, of_cells: Array | Indices | Mask) -> float:
-        """The sum over a region of a figure that each cell has."""
-        return float((self._regions == region).sum(axis=0) @ of_cells)
+    def _cells_of(self, region: int) -> Indices:
+        return np.nonzero(self._regions == region)[1]
+
+    def _copies_of(self, region: int) -> Indices:
+        """The image of a region under each element."""
+        element, cell = np.argwhere(self._regions == region)[0]
+        return self._regions[self.products[:, element], cell]
 
     def _dip(self, region: int, contact: Contact) -> float:
-        """How far the mean log density at a contact lies below that of a region."""
-        mean = self._total(region, self._weighted_heights) / self._total(region, self._masses)
-        return mean - contact.height
+        """How far the mean log density at a contact lies below that of a region's highest cell."""
+        return float(self._levels[self._cells_of(region)].max()) - contact.height
 
     def _are_parted(self, ends: list[int], contact: Contact) -> bool:
         """Whether a valley parts two whole regions, though two of their cells seem to touch."""
-        if np.isin(self._regions, ends).sum() == 2:  # the contact has been judged already
+        has_been_judged = np.isin(self._regions, ends).sum() == 2
+        has_stray_end = any(self._strays[self._cells_of(end)].all() for end in ends)
+        if has_stray_end or (has_been_judged and not contact.has_gap):
             return False
-        for end in ends:
-            if self._total(end, self._sizes) < FEW_DRAWS and not self._total(end, self.peaked):
-                return False
         # A ring or a bent ridge thins along a straight line too, but its density holds up.
         dip = min(self._dip(end, contact) for end in ends)
         if dip < SHALLOW_DIP and not contact.is_sparse:
             return False
         whole = Contact.between(self._draws_of(ends[0]), self._draws_of(ends[1]), self.frame.period)
         scatter = min(whole.pair.heights[side].std() for side in whole.sides)
-        if dip > DEEP_DIP + 2 * scatter / np.sqrt(contact.size):
+        if whole.has_gap or dip > DEEP_DIP + 2 * scatter / np.sqrt(contact.size):
             return True
         is_ridge = dip < DEEP_DIP and whole.is_level
         return whole.valley.log_ratio < -2 * whole.valley.error and not is_ridge
 
     def _bridges_copies(self, own: int, bridge: int, contact: Contact) -> bool:
         """Whether a region that is its own copy would join copies of another, across a valley."""
-        own_element, own_cell = np.argwhere(self._regions == own)[0]
-        bridge_element, bridge_cell = np.argwhere(self._regions == bridge)[0]
-        keeps_bridge = self._regions[self.products[:, bridge_element], bridge_cell] == bridge
-        copies = self._regions[self.products[keeps_bridge, own_element], own_cell]
-        copies = copies[copies != own]
-        if len(copies) == 0 or self._total(own, self._sizes) < FEW_DRAWS:
-            return False
-        dip = self._dip(own, contact)
-        if dip < SHALLOW_DIP and contact.size >= FEW_DRAWS and not contact.is_sparse:
+        copies = np.setdiff1d(self._copies_of(own)[self._copies_of(bridge) == bridge], own)
+        if len(copies) == 0 or self._sizes[self._cells_of(own)].sum() < FEW_DRAWS:
             return False
         near = FramedDraws.joined([self._draws_of(own), self._draws_of(bridge)])
         whole = Contact.between(near, self._draws_of(copies.min()), self.frame.period)
-        return whole.valley.is_clear and not (dip < DEEP_DIP and whole.is_level)
+        return whole.valley.is_clear and not (self._dip(own, contact) < DEEP_DIP and whole.is_level)
 
     def _join_all(self, links: list[Link]) -> None:
         """Join the regions at the ends of each link and of its copies, unless they are parted."""
@@ -179,9 +179,12 @@ class Joiner:
         for cell, element, other, contact in sorted(links, key=lambda link: -link.contact.height):
             near = regions[0, cell]
             far = regions[element, other]
-            if near == far or self._are_parted([near, far], contact):
-                continue
-            if self._bridges_copies(near, far, contact) or self._bridges_copies(far, near, contact):
+            if (
+                near == far
+                or self._are_parted([near, far], contact)
+                or self._bridges_copies(near, far, contact)
+                or self._bridges_copies(far, near, contact)
+            ):
                 continue
             for g, partner in enumerate(self.products[:, element]):
                 regions[regions == regions[partner, other]] = regions[g, cell]

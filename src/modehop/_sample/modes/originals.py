@@ -18,32 +18,23 @@ MAP_PRECISION = 1e-6  # of a parameter's scale, to which a map must hold in the 
 
 def _user_maps(evaluator: Evaluator, frame: ModeFrame, group: Group, points: Array) -> Group | None:
     """The group as it acts on the user's parameters, unless a prior's map makes that nonlinear."""
-    if not evaluator.mapped:
-        return group
     before = with_logs(evaluator.user_points(points), frame.logs)
-    period = evaluator.target._period
     dim = before.shape[1]
     tolerances = MAP_PRECISION * np.maximum(frame.scales, MAP_PRECISION * abs(frame.origin))
+    # A parameter comes from a source on the same scale, which is itself if others would also do.
+    unlike = np.where(np.not_equal.outer(np.tile(frame.logs, 2), frame.logs), np.inf, 0)
     maps = []
     for after in with_logs(evaluator.user_points(group.images(points)), frame.logs):
-        changed = np.flatnonzero((abs(after - before) > tolerances).any(axis=0))
-        sources = np.arange(dim)
-        signs = np.ones(dim)
-        shifts = np.zeros(dim)
-        for i in changed:
-            # (point, option): the shift that each source would need, under each sign.
-            needed = after[:, [i]] - np.hstack([before[:, changed], -before[:, changed]])
-            periods = np.full(needed.shape[1], period[i])
-            misses = abs(displacement(needed, needed[0], periods)).max(axis=0)
-            misses[np.tile(frame.logs[changed] != frame.logs[i], 2)] = np.inf
-            option = misses.argmin()
-            if misses[option] > tolerances[i]:
-                return None
-            sources[i] = changed[option % len(changed)]
-            signs[i] = 1 if option < len(changed) else -1
-            if abs(needed[0, option]) > tolerances[i]:
-                shifts[i] = needed[0, option]
-        maps.append((sources, signs, shifts))
+        # (point, source under each sign, parameter): the shift that would be needed.
+        needed = after[:, None] - np.hstack([before, -before])[..., None]
+        gaps = displacement(needed, needed[0], evaluator.target._period)
+        holds = abs(gaps).max(axis=0) + unlike <= tolerances
+        if not holds.any(axis=0).all():
+            return None
+        options = (holds * (1 + np.eye(2 * dim, dim))).argmax(axis=0)
+        shifts = needed[0, options, np.arange(dim)]
+        shifts[abs(shifts) <= tolerances] = 0
+        maps.append((options % dim, np.where(options < dim, 1.0, -1), shifts))
     return Group(*map(np.array, zip(*maps, strict=True)))
 
 

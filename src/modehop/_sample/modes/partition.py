@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,20 +16,23 @@ from ..._evaluation.evaluator import Evaluator
 from ..._geometry import wrapped
 from ..._results.copies import Copies
 from ..._results.report import Report
-from .contacts import BORDER_DRAWS
+from .consensus import Grouping, consensus
 from .cuts import cut_up
 from .ellipsoids import disputed_masses, refined
 from .frame import FramedDraws, ModeFrame
 from .joins import Joiner
+from .laplace import Laplace
 from .originals import copies_of
 from .symmetry import Folding, confirmed
 
 JOINING_EVALUATIONS = 5000  # at most: about as many as the fewest draws cost
+MOST_CELLS = 1000  # with no copies; the distances between all pairs must be cheap to find
 BORDER_ERROR = 0.35  # of the mass in dispute on both sides of a border, most of which cancels
 ABOVE_DRAWS = 5  # a peak more than this and the dimension above a cell's draws holds no mass
 BELOW_DRAWS = 1  # and one this far below them is not their top
+LEADING_SHARE = 0.25  # of the mass of a mode's heaviest cell, in one that may give its location
 MAPPED_DRAWS = 64  # enough to read a symmetry's maps in the user's coordinates
-LEAST_WEIGHT = 1e-30  # of a draw, whose square must not underflow
+LOST_FALL = 10  # with the dimension, a fall from a cell's centre that few of its own draws reach
 
 
 @dataclass
@@ -37,6 +42,7 @@ class Partition:
     locations: Array
     heights: Array
     borders: Array | None = None  # the error of each weight from its border, as a share of it
+    doubt: float = 0.0  # the share of the mass that another seed may group differently
     frame: ModeFrame | None = None
     fold: Folding | None = None
     cells: Mixture | None = None
@@ -48,16 +54,28 @@ class Partition:
 
     def columns(self, evaluator: Evaluator, points: Array, totals: Array) -> State:
         """The labels of working points of shape (chain, draw, dim). No density is evaluated."""
-        if self.frame is None or self.cells is None or self.labels is None or not totals.size:
+        if self.fold is None or self.labels is None or not totals.size:
             return {"labels": np.zeros(totals.shape, np.int32)}
-        flat = points.reshape(-1, points.shape[-1])
-        elements = np.zeros(len(flat), np.intp)
-        if self.fold:
-            elements, flat = self.fold(evaluator, flat)
-        cells = np.zeros(len(flat), np.intc)
-        if len(self.cells) > 1:
-            cells = self.cells.log_density(self.frame.places(evaluator.user_points(flat)))[1]
+        flat = points.reshape(-1, evaluator.dim)
+        elements, folded = self.fold(evaluator, flat)
+        _, cells, is_lost = self._likeliest(evaluator, folded)
+        # The fold may cut a sliver off a mode, and leave it far from every cell.
+        if is_lost.any():
+            images = wrapped(
+                self.fold.group.images(flat[is_lost]), evaluator.lower, evaluator.period
+            )
+            heights, options, _ = self._likeliest(evaluator, images)
+            elements[is_lost] = heights.argmax(axis=0)
+            cells[is_lost] = options[elements[is_lost], np.arange(is_lost.sum())]
         return {"labels": self.labels[elements, cells].reshape(totals.shape).astype(np.int32)}
+
+    def _likeliest(self, evaluator: Evaluator, points: Array) -> list[Any]:
+        """At working points: the cells' log density, the leading cell, and if that is far off."""
+        assert self.frame is not None and self.cells is not None
+        places = self.frame.places(evaluator.user_points(points.reshape(-1, evaluator.dim)))
+        heights, cells = self.cells.log_density(places)
+        is_lost = heights < self.cells.heights[cells] - LOST_FALL - self.cells.dim
+        return [each.reshape(points.shape[:-1]) for each in (heights, cells, is_lost)]
 
     def describe(self, report: Report) -> None:
         """Write the modes into a report."""
@@ -65,19 +83,15 @@ class Partition:
         report.heights = self.heights
         report.borders = self.borders
         report.copies = self.copies
+        report.stats["mass_in_doubt"] = self.doubt
 
 
 def _distinct(states: States, weights: Array) -> tuple[States, Array]:
-    """The states of finite density and their weights, with the repeats of a chain merged."""
-    usable = np.flatnonzero(np.isfinite(states.totals) & (weights > 0))
-    if not len(usable):
-        raise ValueError("modes cannot be found without a weighted state of finite density")
-    points = np.ascontiguousarray(states.points[usable])
-    as_bytes = points.view(f"V{points.itemsize * points.shape[1]}")[:, 0]
-    _, first, repeats = np.unique(as_bytes, return_index=True, return_inverse=True)
+    """The states and their weights, with the repeats of a chain merged."""
+    _, first, repeats = np.unique(states.points, return_index=True, return_inverse=True, axis=0)
     order = np.argsort(first)
-    merged = np.bincount(repeats, weights[usable])[order]
-    return states.select(usable[first[order]]), np.maximum(merged / merged.sum(), LEAST_WEIGHT)
+    merged = np.bincount(repeats.ravel(), weights)[order]
+    return states.select(first[order]), merged / weights.sum()
 
 
 def _framed(
@@ -85,15 +99,13 @@ def _framed(
     states: States,
     weights: Array,
     peaks: States,
-    fold: Folding | None,
+    fold: Folding,
     rng: np.random.Generator,
 ) -> tuple[ModeFrame, FramedDraws, FramedDraws]:
     """The frame of the folded draws, and the draws and the peaks in it."""
     n = len(weights)
-    points = np.concatenate([states.points, peaks.points])
+    points = fold(evaluator, np.concatenate([states.points, peaks.points]))[1]
     totals = np.append(states.totals, peaks.totals)
-    if fold:
-        points = fold(evaluator, points)[1]
     user = evaluator.user_points(points)
     frame = ModeFrame.around(evaluator, user[:n], user[n:])
     places = np.concatenate([frame.places(user[:n], rng), frame.places(user[n:])])
@@ -107,20 +119,32 @@ def _tops(
 ) -> tuple[FramedDraws, Mask]:
     """Each cell's highest peak that has mass, or else its best draw; and which have a peak."""
     owners = ellipsoids.log_density(peaks.places)[1]
-    dim = peaks.points.shape[1]
-    tops = []
-    peaked = []
-    for number, cell in enumerate(cells):
-        rise = peaks.totals - cell.totals.max()
-        own = peaks[(owners == number) & (rise > -BELOW_DRAWS) & (rise < ABOVE_DRAWS + dim)]
-        peaked.append(len(own) > 0)
-        tops.append(own[:1] if len(own) else cell[cell.heights.argmax(axis=0, keepdims=True)])
-    return FramedDraws.joined(tops), np.array(peaked)
+    rises = peaks.totals - np.array([cell.totals.max() for cell in cells])[owners]
+    owners[(rises < -BELOW_DRAWS) | (rises > ABOVE_DRAWS + peaks.points.shape[1])] = -1
+    tops = [
+        FramedDraws.joined([peaks[owners == number], cell[cell.heights.argmax(0, keepdims=True)]])[
+            :1
+        ]
+        for number, cell in enumerate(cells)
+    ]
+    return FramedDraws.joined(tops), np.isin(np.arange(len(cells)), owners)
 
 
-def _summed(modes: Indices, of_cells: Array | Indices) -> Array:
+def _summed(modes: Indices, of_cells: Array) -> Array:
     """For each mode, the sum over its cells' copies of a figure that each cell has."""
     return np.bincount(modes.ravel(), np.tile(of_cells, len(modes))).astype(float)
+
+
+def _leading_cells(modes: Indices, masses: Array, heights: Array) -> tuple[Indices, Indices]:
+    """For each mode, the element and the cell of its highest point.
+
+    A light cell is passed over, since it may be a piece of a higher neighbour.
+    """
+    heaviest = np.zeros(modes.max() + 1)
+    np.maximum.at(heaviest, modes, np.broadcast_to(masses, modes.shape))
+    scores = np.where(masses >= LEADING_SHARE * heaviest[modes], heights, -np.inf)
+    order = np.argsort(-scores.ravel(), kind="stable")
+    return np.divmod(order[np.unique(modes.ravel()[order], return_index=True)[1]], len(masses))
 
 
 def _partition(
@@ -132,39 +156,40 @@ def _partition(
     rng: np.random.Generator,
 ) -> Partition:
     """The modes of distinct draws, if ``group`` is a symmetry. ``peaks`` come highest first."""
-    fold = None
-    if len(group) > 1:
-        fold = Folding.onto(evaluator, group, states.points, states.points[states.totals.argmax()])
+    fold = Folding.onto(evaluator, group, states.points, states.points[states.totals.argmax()])
     frame, draws, framed_peaks = _framed(evaluator, states, weights, peaks, fold, rng)
-    owners = cut_up(draws, framed_peaks.places, frame.period)
-    ellipsoids, owners = refined(draws, owners, frame.period)
-    cells = [draws[owners == cell] for cell in range(len(ellipsoids))]
-    tops, peaked = _tops(ellipsoids, cells, framed_peaks)
     products = group.products(evaluator.period)
-    with evaluator.allowing(JOINING_EVALUATIONS):
-        modes = Joiner(evaluator, frame, group, products, cells, tops, peaked, rng).modes(
-            ellipsoids
+    laplace = Laplace(evaluator)
+
+    def grouped(kept: Mask) -> Grouping:
+        some = draws[kept]
+        owners = cut_up(some, framed_peaks, frame.period, MOST_CELLS // math.isqrt(len(group)))
+        ellipsoids, cells = refined(some, owners, frame.period)
+        tops, peaked = _tops(ellipsoids, cells, framed_peaks)
+        joiner = Joiner(evaluator, laplace, frame, group, products, cells, tops, peaked, rng)
+        modes = joiner.modes(ellipsoids)
+        return Grouping(
+            ellipsoids, tops, modes, ellipsoids.log_density(draws.places)[1].astype(int)
         )
 
-    # For each mode, the copy of a cell that has its highest point.
-    order = np.argsort(-np.tile(tops.heights, len(group)), kind="stable")
-    firsts = np.unique(modes.ravel()[order], return_index=True)[1]
-    elements, highest = np.divmod(order[firsts], len(cells))
+    with evaluator.allowing(JOINING_EVALUATIONS):
+        (ellipsoids, tops, modes, owners), errors, doubt = consensus(grouped, weights, rng)
+    cell_masses = np.bincount(owners, weights).astype(float)
+    elements, highest = _leading_cells(modes, cell_masses, tops.heights)
     locations = group.apply(elements, tops.points[highest])
     locations = evaluator.clip(wrapped(locations, evaluator.lower, evaluator.period))
     if len(locations) == 1:
-        return Partition(locations, tops.totals[highest])
+        return Partition(locations, tops.totals[highest], errors, doubt)
 
-    cell_masses = np.bincount(owners, weights)
     masses = _summed(modes, cell_masses)
     disputed = _summed(modes, disputed_masses(ellipsoids, draws, owners, modes[0]))
-    counts = _summed(modes, np.bincount(owners))
     action = modes[products[:, elements], highest]
-    typical = cells[cell_masses.argmax()].at_most(MAPPED_DRAWS).points
+    typical = draws[owners == cell_masses.argmax()].at_most(MAPPED_DRAWS).points
     return Partition(
         locations=locations,
         heights=tops.totals[highest],
-        borders=BORDER_ERROR * disputed / masses * np.sqrt(1 + BORDER_DRAWS / counts),
+        borders=np.hypot(BORDER_ERROR * disputed / masses, errors[action.min(axis=0)]),
+        doubt=doubt,
         frame=frame,
         fold=fold,
         cells=ellipsoids,
@@ -187,9 +212,8 @@ def find_modes(
     coordinates. At most ``evaluator.remaining`` points are evaluated, which may be none.
     """
     states, weights = _distinct(states, weights)
-    order = np.argsort(-peaks.totals, kind="stable")
-    peaks = peaks.select(order[np.isfinite(peaks.totals[order])])
+    peaks = peaks.select(np.argsort(-peaks.totals, kind="stable")).finite()
     with np.errstate(all="ignore"):
         with evaluator.allowing(evaluator.remaining // 2):
-            subgroup = confirmed(evaluator, group, states.points, states.totals, peaks, rng)
+            subgroup = confirmed(evaluator, group, states, peaks, rng)
         return _partition(evaluator, states, weights, peaks, subgroup, rng)
