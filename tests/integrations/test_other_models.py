@@ -19,35 +19,6 @@ pytestmark = [
     # Those of PyMC, NumPyro and ArviZ about each other's versions.
     pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning"),
 ]
-SHARED_BOUNDS = {
-    "end": [0, np.inf],
-    "within": [0, np.inf],
-    "pair[0]": [-3, 0],
-    "pair[1]": [0, 1 / 3],
-    "below": [-np.inf, 2],
-    "shares[2]": [0, 1],
-    "contrasts[0]": [-np.inf, np.inf],
-}
-
-
-@pytest.fixture
-def pm():
-    """Without compiling, which takes a minute a model. The example's test does compile."""
-    pymc = pytest.importorskip("pymc")
-    import pytensor
-
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        yield pymc
-
-
-@pytest.fixture
-def numpyro():
-    return pytest.importorskip("numpyro")
-
-
-@pytest.fixture(params=["pm", "numpyro"])
-def package(request):
-    return request.getfixturevalue(request.param).__name__
 
 
 @functools.cache
@@ -201,39 +172,6 @@ def test_numpyros_transforms(numpyro, rng):
     assert_prior_is_normalised_and_drawn_from(modehop.from_numpyro(model, 9.0, y=1.0), rng)
 
 
-def assert_bounds(target, expected):
-    for name, bounds in expected.items():
-        assert target.bounds[target.names.index(name)].tolist() == bounds, name
-
-
-def test_pymcs_bounds(pm):
-    with pm.Model():
-        end = pm.Gamma("end", 2, 1)
-        pm.Uniform("within", 0, end)
-        pm.Uniform("pair", [-3, 0], [0, 1 / 3])
-        pm.Uniform("bare", 2, 5, default_transform=None)
-        pm.Truncated("below", pm.Laplace.dist(0, 1), upper=2)
-        pm.Dirichlet("shares", np.ones(3))
-        pm.Beta("rising", 1, 1, shape=2, transform=pm.distributions.transforms.ordered)
-        pm.ZeroSumNormal("contrasts", shape=3)
-        target = modehop.from_pymc()
-    assert_bounds(target, SHARED_BOUNDS | {"bare": [2, 5], "rising[1]": [0, 1]})
-
-
-def test_numpyros_bounds(numpyro):
-    from numpyro import distributions as d
-
-    def model():
-        end = numpyro.sample("end", d.Gamma(2.0))
-        numpyro.sample("within", d.Uniform(0, end))
-        numpyro.sample("pair", d.Uniform(np.array([-3, 0]), np.array([0, 1 / 3])).to_event(1))
-        numpyro.sample("below", d.TruncatedNormal(high=2.0))
-        numpyro.sample("shares", d.Dirichlet(np.ones(3)))
-        numpyro.sample("contrasts", d.ZeroSumNormal(1.0, (3,)))
-
-    assert_bounds(modehop.from_numpyro(model), SHARED_BOUNDS)
-
-
 def assert_relative(target, names, log_evidence, seed):
     result = modehop.sample(target, rng=seed)
     assert_evidence(result, log_evidence)
@@ -280,7 +218,7 @@ def test_pymc_refusals_name_the_variable(pm):
     with pm.Model(), pytest.raises(ValueError, match="discrete variables.*: count"):
         pm.Poisson("count", 3)
         modehop.from_pymc()
-    with pm.Model(), pytest.raises(ValueError, match="likelihood of y is random"):
+    with pm.Model(), pytest.raises(ValueError, match="density of y is random"):
         data = pm.Minibatch(np.arange(9.0), batch_size=3)
         pm.Normal("y", pm.Normal("x"), observed=data, total_size=9)
         modehop.from_pymc()

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array, State
+from .._checks import Array, Mask, State
 from .._model.description import Description
 from .._parameters.variables import Shapes
 
@@ -33,7 +34,8 @@ class Model(ABC):
     angles: list[str]
     description: Description
     has_gradient = True
-    can_draw = True  # whether `draw` follows the prior's density
+    can_draw = True
+    draws_follow_prior = True  # if not, the draws serve only as starts
 
     @abstractmethod
     def prior(self, free: Array) -> PriorTerms: ...
@@ -58,18 +60,36 @@ class Model(ABC):
 
     @abstractmethod
     def draw(self, n: int, seed: int) -> Array:
-        """Constrained points, each variable drawn given those before it."""
+        """Constrained points, each variable drawn given those before it. NaN where that fails."""
+
+    def located(self, user: Array) -> Array:
+        """As `unconstrained`, but a share that has underflowed is not lost."""
+        shares = among(self.shapes, self.simplexes)
+        return self.unconstrained(np.where(shares & (user == 0), np.finfo(float).tiny, user))
 
     def centre(self) -> Array | float:
         """The unconstrained point to start about, if there are no draws."""
         return 0.0
 
 
+def among(shapes: Shapes, names: list[str]) -> Mask:
+    """The columns of these variables."""
+    return np.repeat([name in names for name in shapes], list(map(math.prod, shapes.values())))
+
+
 def refuse_discrete(names: list[str], remedy: str) -> None:
     if names:
         raise ValueError(
             f"the model has discrete variables that are not observed: {', '.join(names)}. Sum "
-            f"them out, as {remedy} does, or write the model for prior=, which samples them"
+            f"them out, as {remedy} does"
+        )
+
+
+def refuse_random(names: list[str], examples: str) -> None:
+    if names:
+        raise ValueError(
+            f"the density of {', '.join(names)} is random, as with {examples}. It must have one "
+            "value at each point"
         )
 
 

@@ -12,12 +12,12 @@ from scipy import sparse
 
 from .._checks import Array, Mask, State
 from .._model.target import Target
-from .._parameters.variables import flat_names, spans
+from .._parameters.variables import flat_names
 from .._priors.marginals import LOG_ROOT_2PI
 from .._priors.prior import Prior
-from .model import Model
+from .model import Model, among
+from .pilot import cut_off, pilot_of
 
-PILOT_DRAWS = 512  # a transform that cuts off less than one of these hardly moves the evidence
 LEAST_KEPT = 0.01  # of the draws; where a transform leaves fewer, rejection is too slow
 JITTER = 2.0  # of starts about the centre, as in Stan and NumPyro
 OFF_SUPPORT = 1e-6  # of a value's size: what rounding may do to it on the way there and back
@@ -37,6 +37,8 @@ class ModelPrior(Prior):
         self.model = model
         maps, inverses, sums, shapes, self._log_constant = [], [], [], {}, 0.0
         for name, shape in model.free_shapes.items():
+            if not math.prod(shape):
+                continue
             size, turn = math.prod(shape), 2 * math.pi if name in model.angles else 1.0
             if name in model.simplexes:
                 k, each = shape[-1] + 1, sparse.identity(math.prod(shape[:-1]))
@@ -49,26 +51,21 @@ class ModelPrior(Prior):
                 inverses.append(sparse.identity(size) / turn)
                 sums.append(sparse.coo_matrix((0, size)))
                 self._log_constant += size * math.log(turn)
-            shapes[name] = model.shapes[name] if name in model.simplexes else shape
+            shapes[name] = (*shape[:-1], shape[-1] + 1) if name in model.simplexes else shape
         self._map, self._inverse, self._sums = (
             sparse.block_diag(blocks, format="csr") for blocks in (maps, inverses, sums)
         )
         self._map_back, self._sums_back = self._map.T.tocsr(), self._sums.T.tocsr()
-        self.working_names, self.wraps = (
-            tuple(flat_names(shapes)),
-            self._among(shapes, model.angles),
-        )
+        self.working_names = tuple(flat_names(shapes))
+        self.wraps = among(shapes, model.angles)
         self.precisions = np.zeros(self.dim)
-        self._shift = -math.pi * self._among(model.free_shapes, model.angles)
-        angles = self._among(model.shapes, model.angles)
+        self._shift = -math.pi * among(model.free_shapes, model.angles)
+        angles = among(model.shapes, model.angles)
         self.period, self.whole = np.where(angles, 2 * math.pi, 0.0), np.zeros(len(angles), bool)
         self.bounds = np.where(angles[:, None], [-math.pi, math.pi], self._fixed_ends())
-        self._kept = self._pilot() if model.can_draw else 0.0
-        self.draws_exactly = self._kept >= LEAST_KEPT
-
-    @staticmethod
-    def _among(shapes: Any, names: list[str]) -> Mask:
-        return np.repeat([name in names for name in shapes], list(map(math.prod, shapes.values())))
+        self._kept, unnormalised = pilot_of(model)
+        model.description.unnormalised += unnormalised
+        self.draws_exactly = self._kept >= LEAST_KEPT and model.draws_follow_prior
 
     def _fixed_ends(self) -> Array:
         """Each element's bounds, as (dim, 2). One that moves with other variables is infinite."""
@@ -76,21 +73,6 @@ class ModelPrior(Prior):
         ends = np.stack(self.model.ends(SPREAD[:, None] * sizes), axis=-1)
         fixed = (ends == ends[0]).all(axis=0) & np.isfinite(ends[0])
         return np.where(fixed, ends[0], [-np.inf, np.inf])
-
-    def _pilot(self) -> float:
-        """The share of the draws that the transforms keep. They cut a prior without a word."""
-        free = self._unconstrained(self.model.draw(PILOT_DRAWS, 0))
-        for name, span in spans(self.model.free_shapes).items():
-            if np.isnan(free[:, span]).any():
-                self.model.description.unnormalised.append(
-                    f"the transform of {name} cuts its prior"
-                )
-        return float(np.isfinite(free).all(axis=1).mean())
-
-    def _unconstrained(self, user: Array) -> Array:
-        """A share that has underflowed is not one that the transform has cut off."""
-        shares = self._among(self.model.shapes, self.model.simplexes)
-        return self.model.unconstrained(np.where(shares & (user == 0), np.finfo(float).tiny, user))
 
     def _free(self, points: Array) -> Array:
         return np.ascontiguousarray((self._map @ points.T).T + self._shift)
@@ -116,7 +98,7 @@ class ModelPrior(Prior):
 
     def located(self, user: Array) -> Array:
         with np.errstate(all="ignore"):
-            points = self._working(self._unconstrained(user.reshape(-1, user.shape[-1])))
+            points = self._working(self.model.located(user.reshape(-1, user.shape[-1])))
         return points.reshape(*user.shape[:-1], self.dim)
 
     def to_working(self, points: Array) -> Array:
@@ -146,12 +128,15 @@ class ModelPrior(Prior):
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         free = np.zeros((0, len(self._shift)))
-        if not self.draws_exactly:
+        if self._kept < LEAST_KEPT:
             free = self.model.centre() + rng.uniform(-JITTER, JITTER, (n, len(self._shift)))
         while len(free) < n:
             size, seed = math.ceil((n - len(free)) / self._kept), int(rng.integers(2**31))
-            more = self._unconstrained(self.model.draw(size, seed))
-            free = np.vstack([free, more[np.isfinite(more).all(axis=1)]])
+            with np.errstate(all="ignore"):
+                user = self.model.draw(size, seed)
+                more = self.model.located(user)
+                lost = cut_off(self.model, user, more).any(axis=1)
+            free = np.vstack([free, more[np.isfinite(more).all(axis=1) & ~lost]])
         sums = rng.standard_normal((self._sums.shape[0], n))
         return self._working(free[:n]) + (self._sums_back @ sums).T
 

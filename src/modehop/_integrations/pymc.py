@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,8 @@ import numpy as np
 import pymc
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform
+from pymc.distributions.distribution import PartialObservedRV
+from pymc.distributions.transforms import ZeroSumTransform, _default_transform
 from pymc.logprob.transforms import CircularTransform, SimplexTransform
 from pymc.pytensorf import extract_obs_data, find_rng_nodes, join_nonshared_inputs
 from pytensor.compile import SharedVariable
@@ -22,12 +24,14 @@ from pytensor.graph import clone_replace, graph_inputs, rewrite_graph, vectorize
 
 from .._checks import Array, State
 from .._model.description import Description
-from .._parameters.variables import flat_names, joined, spans
-from .model import BATCH_SIZE, Model, PriorTerms, refuse_discrete, stacked
+from .._parameters.variables import flat_names, spans
+from .model import BATCH_SIZE, Model, PriorTerms, refuse_discrete, refuse_random, stacked
 
 UNCOMPILED = "FAST_COMPILE"  # PyTensor's mode for what runs too seldom to repay a compiler
 # A check of parameters must become a value of -inf first, or one point would fail its whole batch.
 REWRITES = "local_check_parameter_to_ninf_switch", "ShapeOpt", "canonicalize", "stabilize"
+CANNOT_DRAW = ValueError, ArithmeticError  # where a parent has overflowed, or is out of range
+KEEPS_A_SUM = SimplexTransform, ZeroSumTransform
 FAR = 800  # an unconstrained value whose exponential overflows
 NORMALISES_LKJ = 6, 5  # the first PyMC in which that was seen to hold; in 5.28 it does not
 
@@ -86,6 +90,12 @@ def _simplified(outputs: Sequence[Any]) -> list[Any]:
     return rewrite_graph(outputs, include=REWRITES) if outputs else []
 
 
+def _needs_generator(outputs: Sequence[Any]) -> bool:
+    """A random variable of which only the shape is used does not count."""
+    outputs = list(map(_plain, outputs))
+    return bool(find_rng_nodes(outputs) and find_rng_nodes(_simplified(clone_replace(outputs))))
+
+
 def _frozen(outputs: Sequence[Any]) -> list[Any]:
     """With the data as they are now, since a later ``set_data`` must not change a result."""
     outputs = list(map(_plain, outputs))
@@ -106,6 +116,40 @@ def _labels(labels: Sequence[Any]) -> Any:
     return array if plain else np.array([str(label) for label in labels])
 
 
+def _check_transform(variable: Any, transform: Any) -> None:
+    """Refuse a variable whose density cannot be normalised in its unconstrained values."""
+    if any(isinstance(one, CircularTransform) for one in getattr(transform, "transform_list", [])):
+        raise ValueError(
+            f"{variable.name} has a circular transform chained to another, so its density repeats "
+            "without end. Pass the one that you want as default_transform"
+        )
+    if transform is not None:
+        return
+    if "Wishart" in type(variable.owner.op).__name__:
+        raise ValueError(
+            f"{variable.name} is a Wishart with no transform to keep it symmetric. Use "
+            "LKJCholeskyCov or WishartBartlett"
+        )
+    if isinstance(_default_transform(variable.owner.op, variable), KEEPS_A_SUM):
+        raise ValueError(f"{variable.name} has a fixed sum, and needs its default transform")
+
+
+def _unnormalised(model: Any) -> Iterator[str]:
+    """The reasons, so far as the model's text shows them, why its evidence is only relative."""
+    for potential in model.potentials:
+        yield f"{potential.name} is a potential"
+    for variable in model.observed_RVs:
+        if "Minibatch" in type(variable.owner.op).__name__:
+            yield f"{variable.name} is scaled by total_size"
+    version = tuple(map(int, re.findall(r"\d+", pymc.__version__)[:2]))
+    for variable in model.basic_RVs:
+        kind = type(variable.owner.op).__name__
+        if kind.endswith("CARRV"):
+            yield f"{variable.name} is CAR or ICAR, whose constant PyMC leaves out"
+        if "LKJ" in kind and version < NORMALISES_LKJ:
+            yield f"{variable.name} is LKJ, whose constant this PyMC may lack"
+
+
 class PyMCModel(Model):
     def __init__(self, model: Any) -> None:
         self.model, variables = model, model.free_RVs
@@ -113,6 +157,8 @@ class PyMCModel(Model):
         self.transforms = {one.name: model.rvs_to_transforms.get(one) for one in variables}
         discrete = [one.name for one in variables if not one.dtype.startswith("float")]
         refuse_discrete(discrete, "pymc.Mixture or pymc_extras.marginalize")
+        for variable in variables:
+            _check_transform(variable, self.transforms[variable.name])
         sizes = {name: tuple(map(int, shape)) for name, shape in model.eval_rv_shapes().items()}
         self.shapes = {one.name: sizes[one.name] for one in variables}
         self.free_shapes = {one.name: sizes[model.rvs_to_values[one].name] for one in variables}
@@ -122,8 +168,24 @@ class PyMCModel(Model):
         )
         if not variables:
             return
+        self._refuse_randomness()
         self._build_densities()
         self._build_draws()
+
+    def _refuse_randomness(self) -> None:
+        terms = self.model.basic_RVs + self.model.potentials
+        if self._is_random(terms):
+            random = [one.name for one in terms if self._is_random([one])]
+            refuse_random(random, "a Minibatch, a Simulator or a draw from a .dist()")
+
+    def _is_random(self, terms: list[Any]) -> bool:
+        """Whether the density of these variables or potentials needs a random generator."""
+        try:
+            return _needs_generator(self.model.logp(terms, sum=False))
+        except ValueError as error:
+            if "Random variables detected" not in str(error):
+                raise
+            return True
 
     def _of_point(self, outputs: Sequence[Any]) -> tuple[Any, list[Any]]:
         """Graphs of the value variables, as graphs of one flat point and of the present data."""
@@ -145,31 +207,30 @@ class PyMCModel(Model):
         model = self.model
         observed = model.observed_RVs
         terms = model.logp(observed, sum=False) if observed else []
-        for variable, term in zip(observed, terms, strict=True):
-            if find_rng_nodes([term]):
-                raise ValueError(
-                    f"the likelihood of {variable.name} is random, as with a Minibatch or a "
-                    "Simulator. It must have one value at each point"
-                )
         constrained = model.replace_rvs_by_values(model.free_RVs)
         user = pt.concatenate([_plain(one).ravel() for one in constrained])
         self._prior = self._with_gradient([model.varlogp, user, model.varlogp_nojac])
         self._likelihood = self._with_gradient([model.datalogp])
-        self._derived = Rows(*self._of_point(model.replace_rvs_by_values(model.deterministics)))
-        self._derived_names = [one.name for one in model.deterministics]
+        self._build_deterministics()
         self._pointwise = Rows(*self._of_point(terms))
         self.description = Description(
             {name: list(dims) for name, dims in model.named_vars_to_dims.items()},
             {name: _labels(labels) for name, labels in model.coords.items() if labels is not None},
             {one.name: extract_obs_data(model.rvs_to_values[one]) for one in observed},
-            [f"{one.name} is a potential" for one in model.potentials],
+            list(_unnormalised(model)),
         )
-        if tuple(map(int, re.findall(r"\d+", pymc.__version__)[:2])) < NORMALISES_LKJ:
-            self.description.unnormalised += [
-                f"{one.name} is LKJ, whose constant this PyMC may lack"
-                for one in model.free_RVs
-                if "LKJ" in type(one.owner.op).__name__
-            ]
+
+    def _build_deterministics(self) -> None:
+        graphs = self.model.replace_rvs_by_values(self.model.deterministics)
+        steady = {}
+        for variable, graph in zip(self.model.deterministics, graphs, strict=True):
+            if _needs_generator([graph]):
+                message = f"the deterministic {variable.name} is random, so results leave it out"
+                warnings.warn(message, stacklevel=5)
+            else:
+                steady[variable.name] = graph
+        self._derived = Rows(*self._of_point(list(steady.values())))
+        self._derived_names = list(steady)
 
     def _build_draws(self) -> None:
         """An observed variable that others depend on is held at its data."""
@@ -180,11 +241,19 @@ class PyMCModel(Model):
         self._variables = _frozen(clone_replace(variables, data))
         for name, variable in zip(self.shapes, self._variables, strict=True):
             try:
-                pymc.draw(variable, random_seed=0, mode=UNCOMPILED)
+                with np.errstate(all="ignore"):
+                    pymc.draw(variable, random_seed=0, mode=UNCOMPILED)
             except NotImplementedError:
                 self.can_draw = False
                 self.description.unnormalised.append(f"{name} has a flat prior, or a bare density")
                 break
+            except CANNOT_DRAW:
+                continue  # only at this draw of its parents
+        # PyMC counts the density of an imputed part of a vector in the likelihood, not the prior.
+        self.draws_follow_prior = not any(
+            isinstance(one.owner.op, PartialObservedRV) and one.owner.op.ndim_supp
+            for one in variables
+        )
         point = pt.vector(shape=(len(flat_names(self.shapes)),))
         given = {
             one: one.type.filter_variable(point[span].reshape(self.shapes[name]).astype(one.dtype))
@@ -238,9 +307,12 @@ class PyMCModel(Model):
         return -np.inf * ones, np.inf * ones
 
     def draw(self, n: int, seed: int) -> Array:
-        with np.errstate(all="ignore"):
-            drawn = pymc.draw(self._variables, n, random_seed=seed, mode=UNCOMPILED)
-        return joined(dict(zip(self.shapes, drawn, strict=True)), self.shapes, n)
+        function = pymc.pytensorf.compile([], self._variables, random_seed=seed, mode=UNCOMPILED)
+        points = np.full((n, len(flat_names(self.shapes))), np.nan)
+        for point in points:
+            with np.errstate(all="ignore"), suppress(*CANNOT_DRAW):
+                point[:] = np.concatenate([np.ravel(one) for one in function()])
+        return points
 
     def centre(self) -> Array:
         start = self.model.initial_point(random_seed=0)
