@@ -18,6 +18,7 @@ from cobaya.yaml import yaml_dump_file
 
 from . import __version__
 from ._checks import Array
+from ._integrations.advice import followable
 from ._results.result import Result
 from ._results.verdict import ConvergenceWarning
 from ._sample.sample import sample
@@ -85,12 +86,14 @@ class Modehop(Sampler):  # type: ignore[misc]
         described = self.model.parameterization.sampled_params_info()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            return sample(
+            result = sample(
                 partial(function, self.model),
                 prior=dict(zip(self._names, self.model.prior.pdf, strict=True)),
                 periodic=[name for name in self._names if described[name].get("periodic")],
                 **options,
             )
+        result.warnings = tuple(map(followable, result.warnings))
+        return result
 
     def run(self) -> None:
         result = self._sample(
