@@ -148,7 +148,7 @@ class Coordinates:
         points, user = block["draws"], self.user_points(block["draws"])
         self.reach = widened(self.reach, points)
         converted = {"draws": user, "log_prob": self.user_log_prob(points, user, block["log_prob"])}
-        if description := self.target._description:
+        if (description := self.target._description) and description.functions:
             derived = description.functions.derived(points)
             converted |= {DERIVED + name: values for name, values in derived.items()}
         if "level_draws" in block:
