@@ -1,5 +1,8 @@
 """Sample multimodal distributions by tempering. Start with `modehop.sample`."""
 
+import importlib
+from types import ModuleType
+
 from . import ladders, moves, paths, priors, swaps, targets, testing
 from ._integrations.entrances import from_numpyro, from_pymc
 from ._model.target import EnergyTarget, Target
@@ -36,3 +39,10 @@ __all__ = [
     "targets",
     "testing",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`modehop.pypesto` is imported on first use, as it needs pyPESTO."""
+    if name != "pypesto":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f"{__name__}.{name}")
