@@ -24,7 +24,7 @@ REACH = 1e6  # hot levels stay within this many widths of the start
 RUNAWAY = 1e13  # a target level that gets this many widths away is taken to be improper
 IMPROPER = (
     "the density does not fall off along {name}, so it cannot be normalised. Give that "
-    "coordinate finite bounds, or a proper log_prior"
+    "coordinate finite bounds, or a proper prior"
 )
 COUNTERS = (
     "moves_tried",
@@ -293,7 +293,7 @@ class Population:
         points, (lower, upper) = self.target_states().points, self.reach
         beyond = np.maximum(lower - points, points - upper) / RUNAWAY > self.state.widths
         for i in np.flatnonzero(beyond.any(axis=0)):
-            raise ValueError(IMPROPER.format(name=self.target.names[i]))
+            raise ValueError(IMPROPER.format(name=self.evaluator.names[i]))
 
 
 def _with_live_objects(state: PopulationState, convert: Callable[[Any], Any]) -> PopulationState:

@@ -22,7 +22,8 @@ from .waiting import Overdue, WorkerDied, client_of, mapped
 ADVICE = (
     "log_prob could not be sent to the pool's workers ({reason}). Define it at the top level of "
     "a module that they can import, before the pool starts, rather than as a lambda or inside "
-    "a function; and pass its data, which must pickle too, through args."
+    "a function; and pass its data, which must pickle too, through args. A PyMC or "
+    "NumPyro model is evaluated in batches, and needs no pool."
 )
 # A shorter task is not split further: Dask's scheduler takes 10 ms over each, and others under 1.
 TASK_SECONDS, DASK_TASK_SECONDS = 0.01, 0.1

@@ -34,7 +34,7 @@ class Scan:
 def refuse_improper(evaluator: Evaluator, endless: Mask) -> None:
     """Raise if there is a coordinate along which the density never falls."""
     if endless.any():
-        raise ValueError(IMPROPER.format(name=evaluator.target.names[endless.argmax()]))
+        raise ValueError(IMPROPER.format(name=evaluator.names[endless.argmax()]))
 
 
 def bend(evaluator: Evaluator, points: Array, heights: Array, steps: Array) -> tuple[Array, Mask]:

@@ -96,7 +96,7 @@ def _old_likelihood(result: ResultView) -> Array:
     report = result._report
     if report.description:
         raise ValueError(
-            "a PyMC or NumPyro model has no function for log_likelihood to replace. Pass "
+            "another package's model has no function for log_likelihood to replace. Pass "
             "reweighted the log ratio of the two likelihoods"
         )
     if report.calling and result.log_likelihood is not None:
