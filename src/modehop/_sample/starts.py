@@ -40,7 +40,7 @@ def finite_starts(evaluator: Evaluator, points: Array | None, rng: np.random.Gen
 
 def prior_range(evaluator: Evaluator, origin: Origin, tail: float = 0) -> Array:
     """Where the prior has mass, but for this tail, in the user's coordinates and as (dim, 2)."""
-    if not origin.is_proper:
+    if not origin.is_proper and not evaluator.mapped:
         return np.where(np.isinf(origin.box.T), evaluator.target.bounds, origin.box.T)
     drawn = evaluator.clip(origin.marginals.draw(RANGE_DRAWS, np.random.default_rng(0)))
     return np.quantile(evaluator.user_points(drawn), [tail, 1 - tail], axis=0).T
