@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from models import run
 from results import exact
 from scipy import stats
 
@@ -34,3 +35,16 @@ def test_a_posterior_well_inside_its_prior_has_no_note(rng):
     )
     text = repr(shape.result(rng, known=500))
     assert "presses" not in text and "leave" not in text
+
+
+@pytest.mark.parametrize("failure", [np.nan, -np.inf, -1e30])
+@pytest.mark.filterwarnings("ignore:the density was NaN")
+def test_the_report_gives_the_share_of_the_prior_where_the_model_failed(failure):
+    def log_likelihood(x):
+        return np.where(x[:, 0] < -1, failure, -8 * ((x - 2) ** 2).sum(axis=1))
+
+    model = {"prior": [(-5, 5), stats.norm(0, 3)], "vectorized": True}
+    result = run("sample", log_likelihood, model, max_evals=20_000)
+    share = result.stats["failed_share"]
+    assert abs(share - 0.4) < 5 * np.sqrt(0.4 * 0.6 / 200)
+    assert f"in about {share:.0%} of the prior" in " ".join(repr(result).split())

@@ -191,6 +191,7 @@ class AutoJob(Job[AutoState]):
         loop = cache.loop
         evaluator = self.evaluator
         answer.check_precision(evaluator, loop)
+        evaluator.measure_failures()
         if loop.drawing and loop.drawing.ahead:
             most = min(loop.budget.left(evaluator) / 2, NAMING_COST * evaluator.spent)
             with evaluator.allowing(most), evaluator.uncut():
