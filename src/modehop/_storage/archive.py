@@ -151,7 +151,9 @@ def read(file: FileIO, path: Path, resuming: bool = False) -> tuple[Iterator[Sta
             state["report"].setdefault("stats", {})["earlier_draws"] = np.concatenate(earlier, 1)
         if "job" in state and not resuming:
             last += [state["interim"]] if state.get("interim") else []
-            state["report"]["n_evals"] = state["counts"]["n_evals"] + len(journal["keys"])
+            spent = state["counts"]["n_evals"] + len(journal["keys"])
+            # The report of a hurried run also counts what its answer cost.
+            state["report"]["n_evals"] = max(spent, state["report"].get("n_evals", 0))
     return rest, state
 
 
@@ -220,7 +222,6 @@ class Archive:
             self.file = _open_locked(self.draft, path, create=True)
             if overwrite or not path.exists():  # another job may have been quicker
                 self.file.truncate(0)
-                _write_at(self.file, 0, Header().pack())
                 return
             self.close()
         self.file = _open_locked(path, path, create=False)
@@ -229,26 +230,56 @@ class Archive:
         return None if self.draft else read(self.file, self.path, resuming=True)
 
     def save(self, chunk: bytes, state: bytes) -> None:
-        """Add draws and replace the state. At every moment the header points to a whole save."""
+        """Add draws and replace the state. At every moment the header points to a whole save.
+
+        After an OSError that is still the last save, so the same draws may be offered again.
+        """
+        try:
+            if self.draft:
+                self._save_first(self.draft, chunk, state)
+            else:
+                self._save_again(chunk, state)
+        except OSError as error:
+            reason = f"cannot write {self.path}: {error.strerror or error}"
+            raise OSError(error.errno, reason) from None
+
+    def _save_first(self, draft: Path, chunk: bytes, state: bytes) -> None:
+        tail = chunk + state
+        header = Header(chunk_size=len(chunk), tail_size=len(tail), tail_crc=zlib.crc32(tail))
+        self.file.truncate(0)
+        try:
+            self._write_tail(header, HEADER_SIZE, tail)
+        except OSError:
+            self.file.truncate(0)  # which gives a full disk its room back
+            raise
+        self._publish(draft)
+
+    def _save_again(self, chunk: bytes, state: bytes) -> None:
         file, old = self.file, _read_header(self.file, self.path)
         last_chunk = _read_at(file, old.tail_start, old.chunk_size)
+        tail_end = old.tail_start + old.tail_size
         if old.tail_start == old.body_end:
-            old = replace(
-                old,
-                body_end=old.body_end + old.chunk_size,
-                body_crc=zlib.crc32(last_chunk, old.body_crc),
-            )
+            body_end = old.body_end + old.chunk_size
+            body_crc = zlib.crc32(last_chunk, old.body_crc)
         else:  # the last save was stopped before its tail was moved into place
+            body_end, body_crc = old.body_end, old.body_crc
             chunk = last_chunk + chunk
         tail = chunk + state
-        new = Header(old.body_end, 0, len(chunk), len(tail), old.body_crc, zlib.crc32(tail))
-        aside = max(old.tail_start + old.tail_size, old.body_end + len(tail))
-        for start in (new.body_end,) if self.draft else (aside, new.body_end):
-            _write_at(file, start, tail)
-            _write_at(file, 0, replace(new, tail_start=start).pack())
-        file.truncate(new.body_end + len(tail))
-        if self.draft:
-            self._publish(self.draft)
+        new = Header(body_end, 0, len(chunk), len(tail), body_crc, zlib.crc32(tail))
+        try:
+            self._write_tail(new, max(tail_end, body_end + len(tail)), tail)
+        except OSError:
+            if _read_header(file, self.path) == old:
+                file.truncate(tail_end)
+                raise
+            return  # only the header's sync failed, and it points to the new save
+        with contextlib.suppress(OSError):  # the save is whole where it is
+            self._write_tail(new, body_end, tail)
+            file.truncate(body_end + len(tail))
+
+    def _write_tail(self, header: Header, start: int, tail: bytes) -> None:
+        _write_at(self.file, start, tail)
+        _write_at(self.file, 0, replace(header, tail_start=start).pack())
 
     def _publish(self, draft: Path) -> None:
         if sys.platform == "win32":  # an open file cannot be renamed there

@@ -31,6 +31,20 @@ def _fields(kind: type) -> list[tuple[str, str, Any]]:
     return [(name, saved[name], hints[name]) for name in names]
 
 
+def _is_saved_as_it_is(hint: Any) -> bool:
+    origin = get_origin(hint)
+    if origin in (Union, UnionType):
+        return all(map(_is_saved_as_it_is, get_args(hint)))
+    is_record = dataclasses.is_dataclass(origin or hint)
+    return not (is_record or isinstance(hint, EnumType) or origin in (dict, list, tuple))
+
+
+@functools.cache
+def _plain_fields(kind: type) -> frozenset[str]:
+    """Most fields are numbers or arrays, and reading their annotations is most of a copy's cost."""
+    return frozenset(name for name, _, hint in _fields(kind) if _is_saved_as_it_is(hint))
+
+
 def _converted(hint: Any, value: Any, convert: Callable[[Any, Any], Any]) -> Any:
     origin, parts = get_origin(hint), get_args(hint)
     if value is None:
@@ -57,10 +71,12 @@ def _converted(hint: Any, value: Any, convert: Callable[[Any, Any], Any]) -> Any
 
 
 def to_plain(record: Any) -> dict[str, Any]:
-    return {
-        key: _converted(hint, getattr(record, name), lambda _, item: to_plain(item))
-        for name, key, hint in _fields(record.__class__)
-    }
+    plain = _plain_fields(record.__class__)
+    saved = {}
+    for name, key, hint in _fields(record.__class__):
+        value = getattr(record, name)
+        saved[key] = value if name in plain else _converted(hint, value, lambda _, x: to_plain(x))
+    return saved
 
 
 def from_plain(kind: type[Record], saved: dict[str, Any]) -> Record:

@@ -36,6 +36,8 @@ def _unit_of(value: Any) -> str | None:
 
 
 def _outline(value: Any, buffers: list[Any]) -> Any:
+    if value is None or type(value) in (bool, int, str):
+        return value
     if type(value) is Measured:
         return {"measured": _outline(value.blob, buffers)}
     if hasattr(type(value), "to_value"):  # an array with a unit, which must not be lost
@@ -49,8 +51,6 @@ def _outline(value: Any, buffers: list[Any]) -> Any:
             buffers.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8))
             kind = "array" if isinstance(value, np.ndarray) else "scalar"
             return {kind: [dtype_to_descr(array.dtype), array.shape]}  # type: ignore[no-untyped-call, unused-ignore]
-    elif value is None or type(value) in (bool, int, str):
-        return value
     elif type(value) is float:
         return {"float": value.hex()}
     elif type(value) is complex:
@@ -58,7 +58,7 @@ def _outline(value: Any, buffers: list[Any]) -> Any:
     elif type(value) in (list, tuple):
         return {type(value).__name__: [_outline(item, buffers) for item in value]}
     elif type(value) is dict:
-        return {"dict": [[_outline(part, buffers) for part in item] for item in value.items()]}
+        return {"dict": [[_outline(k, buffers), _outline(v, buffers)] for k, v in value.items()]}
     elif isinstance(value, np.random.Generator) and type(value.bit_generator) is np.random.PCG64:
         return {"generator": value.bit_generator.state}
     raise Unsaveable(
