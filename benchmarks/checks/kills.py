@@ -1,6 +1,6 @@
-"""Kill running jobs at random moments. Each checkpoint must open, and resume to the same draws.
+"""Kill or stop jobs at random moments. Each checkpoint must open, and resume to the same draws.
 
-python -m benchmarks.checks.kills [KILLS]
+python -m benchmarks.checks.kills [JOBS]
 """
 
 import multiprocessing
@@ -16,6 +16,8 @@ import numpy as np
 import modehop
 
 from ..command import parser_for
+
+MOST_BREAKS = 3  # of one job, each a kill, a max_time, or both
 
 
 def log_prob(x):
@@ -47,29 +49,40 @@ def run(method, **options):
         return sampler.run([1, 1], draws=500, warmup=300, rng=0, **options)
 
 
-def victim(method, path, started):
+def victim(method, path, started, max_time):
     started.set()
-    run(method, checkpoint=path, checkpoint_every=0.005)  # it spends much of its time saving
+    # It spends much of its time saving.
+    run(method, checkpoint=path, checkpoint_every=0.005, max_time=max_time)
 
 
-def survive(method, kills, folder, rng):
-    """How many of this many killed jobs end with the draws of an unbroken one."""
+def broken_off(method, path, seconds, rng):
+    """Run a job until a kill or its max_time, which come within these seconds."""
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    kill, stop = [(True, False), (False, True), (True, True)][rng.integers(3)]
+    max_time = seconds * rng.random() if stop else None
+    started = context.Event()
+    job = context.Process(target=victim, args=(method, path, started, max_time))
+    job.start()
+    started.wait(60)
+    if kill:
+        time.sleep((max_time or seconds) * rng.random())
+        job.kill()
+    job.join()
+    assert job.exitcode == 0 or (kill and job.exitcode != 1), "the job crashed"
+    if path.exists():
+        modehop.load(path)
+
+
+def survive(method, jobs, folder, rng):
+    """How many of this many jobs, each broken off a few times, end as an unbroken one does."""
     whole, path, outcomes = run(method), Path(folder, "run"), []
     start, _ = time.perf_counter(), run(method, checkpoint=path, checkpoint_every=0.005)
     seconds = time.perf_counter() - start
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    while len(outcomes) < kills:
+    for _ in range(jobs):
         path.unlink(missing_ok=True)
-        job = context.Process(target=victim, args=(method, path, started := context.Event()))
-        job.start()
-        started.wait(60)
-        time.sleep(seconds * rng.random())
-        job.kill()
-        job.join()
-        if job.exitcode == 0:
-            continue
-        if path.exists():
-            modehop.load(path)
+        breaks = rng.integers(1, MOST_BREAKS + 1)
+        for _ in range(breaks):
+            broken_off(method, path, seconds / breaks, rng)
         resumed = run(method, checkpoint=path)
         outcomes.append(
             np.array_equal(resumed.draws, whole.draws)
@@ -87,9 +100,9 @@ if __name__ == "__main__":
     others = ["ParallelTempering", "HAT", "QuanTA", "SimulatedTempering", "TemperedTransitions"]
     percentages = {"sample": 20, "sample, in rounds": 20, "sample, with gradients": 10}
     for method, percentage in (percentages | dict.fromkeys(others, 10)).items():
-        kills = total * percentage // 100
+        jobs = total * percentage // 100
         with tempfile.TemporaryDirectory() as folder:
             print(
-                f"{method}: {survive(method, kills, folder, np.random.default_rng())} of {kills}",
+                f"{method}: {survive(method, jobs, folder, np.random.default_rng())} of {jobs}",
                 flush=True,
             )

@@ -6,6 +6,7 @@ from models import gaussian
 
 import modehop
 from modehop._evaluation.evaluator import Evaluator
+from modehop._run.deadline import Deadline
 from modehop._run.journal import Journal
 from modehop._storage import tree
 
@@ -24,7 +25,7 @@ def test_a_replay_gives_the_same_without_calling_again(rng, vectorized, grad):
             log_prob, prior=[(0, 1), 3, (0, 2)], vectorized=vectorized, grad=grad
         )
         evaluator = Evaluator(target)
-        journal = Journal(evaluator, True, lambda: None)
+        journal = Journal(evaluator, True, lambda: None, Deadline(None))
         if saved:
             journal.restore(*tree.unpack(saved))
         evaluator.density.watch(journal)

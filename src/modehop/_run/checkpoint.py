@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import time
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array, State
+from .._checks import Array, Mask, State
 from .._engine.states import States
 from .._evaluation.evaluator import Tally
 from .._results.draws import Draws
 from .._results.report import Report
 from .._storage import records, tree
 from .._storage.archive import Archive
+from . import borders
 from .job import Job
 from .journal import Journal
 from .options import described
 
 # A save copies the new draws a few times, so they are never left to pile up.
-SMALL_SAVE, UNSAVED_SHARE = 2**21, 1 / 32  # in bytes, and of all the draws
+SMALL_SAVE, UNSAVED_SHARE = 2**22, 1 / 32  # in bytes, and of all the draws
 WITNESSES = 3  # of each kind, evaluated again on resuming
+NOT_SAVED = (
+    "the checkpoint was not saved: {reason}. Any earlier save is whole. The run goes on, and its "
+    "result can be kept with result.save"
+)
 
 
 @dataclass
@@ -35,7 +41,7 @@ class Snapshot:
     sweeps: int  # since warm-up ended
     counts: Tally
     set_aside: int = 0  # draws at the start of the file, from before the job was last reopened
-    interim: State = field(default_factory=dict)  # the columns of a round's draws, in warm-up
+    interim: State = field(default_factory=dict)  # draws for `load` that are not yet the run's
 
 
 class Checkpoint:
@@ -47,7 +53,12 @@ class Checkpoint:
         self.archive = Archive(path)
         self._marked: tuple[bytes, int] | None = None
         self._saved_draws = self._set_aside = 0
-        self._preamble, self.due = b"", -np.inf
+        self._offered_draws = 0  # to the last save, which may have failed
+        self._preamble = b""  # draws that are to go before the run's own
+        self.due = -np.inf
+        self._began = time.monotonic()  # as if all calls had followed one another
+        self._border: tuple[Array, Mask] | None = None
+        self._failure: str | None = None
 
     def resume(self) -> Snapshot | None:
         """Restore the job from the file, if there is one."""
@@ -73,8 +84,11 @@ class Checkpoint:
         self.journal.restore(saved["journal"])
         evaluator.restore(snapshot.counts)
         self._compare_density()
+        self._compare_border(saved["journal"].get("border"))
         evaluator.restore(snapshot.counts)
-        self._saved_draws, self._set_aside = self.draws.count, snapshot.set_aside
+        self._saved_draws = self._offered_draws = self.draws.count
+        self._set_aside = snapshot.set_aside
+        self._began -= saved["journal"].get("seconds", 0)
         self.due = time.monotonic() + self.job.options.checkpoint_every
         return snapshot
 
@@ -110,33 +124,61 @@ class Checkpoint:
                     now, then, rtol=1e-9, atol=1e-6 + 8 * self.job.evaluator.noise
                 ) & ~np.isnan(then)
                 for i in np.flatnonzero(differs)[:1]:
+                    point = self.job.evaluator.user_points(few.points[i]).tolist()
                     raise self._refuse(
                         f"the density has changed. {name} was {then[i]} at "
-                        f"{few.points[i].tolist() or 'a saved state'}, and is now {now[i]}"
+                        f"{point or 'a saved state'}, and is now {now[i]}"
                     )
         density.prior_floor = floor
 
-    def mark(self, sweeps: int, report: Report, interim: State) -> None:
-        """Take a copy of the job between two steps, which is what ``save`` writes."""
+    def _compare_border(self, border: tuple[Array, Mask] | None) -> None:
+        constraint = self.job.evaluator.constraint
+        if border is None or constraint is None:
+            return
+        points, allowed = self._border = border
+        with np.errstate(all="ignore"):
+            changed = np.flatnonzero(constraint.allows(points) != allowed)
+        for i in changed[:1]:
+            then, now = ("true", "false") if allowed[i] else ("false", "true")
+            raise self._refuse(
+                f"the constraint has changed. It was {then} at {points[i].tolist()}, "
+                f"and is now {now}"
+            )
+
+    def _find_border(self) -> None:
+        evaluator = self.job.evaluator
+        if self._border is None and evaluator.constraint and evaluator.target._prior is None:
+            for states in self.job.witnesses()[:1]:
+                self._border = borders.probes(evaluator, states.points[0])
+
+    def mark(self, sweeps: int, report: Report, columns: State) -> None:
+        """Take a copy of the job between two steps. A save writes that, and the journal since.
+
+        `load` is to show this report, and any of these draws that are not the run's own.
+        """
+        self._find_border()
         counts = self.job.evaluator.tally()
         job = records.to_plain(self.job.export())
-        self._hold(Snapshot(report, self.settings, job, sweeps, counts, self._set_aside, interim))
+        interim = _beyond(columns, self.draws.count)
+        snapshot = Snapshot(report, self.settings, job, sweeps, counts, self._set_aside, interim)
+        packed = tree.pack(records.to_plain(snapshot))
+        self.journal.clear()
+        self._marked = packed, self.draws.count
 
-    def _hold(self, snapshot: Snapshot) -> None:
-        self._marked = tree.pack(records.to_plain(snapshot)), self.draws.count
-
-    def amend(self, report: Report) -> None:
-        """Change the copy's report alone, as the job may have stopped in the middle of a step."""
+    def amend(self, report: Report, columns: State) -> None:
+        """Have the copy show this answer, though the job may have gone on since it was taken."""
         if self._marked is not None:
-            snapshot = records.from_plain(Snapshot, tree.unpack(self._marked[0])[0])
+            packed, count = self._marked
+            snapshot = records.from_plain(Snapshot, tree.unpack(packed)[0])
             snapshot.report = report
-            self._hold(snapshot)
+            snapshot.interim = _beyond(columns, count)
+            self._marked = tree.pack(records.to_plain(snapshot)), count
 
     def set_aside(self, fresh: Draws) -> None:
-        """Settle the draws so far in the file, and go on with these instead."""
-        self.save()
+        """Leave the draws so far at the start of the file, and go on with these instead."""
+        self._preamble += self._chunk(self.draws.count)
         self._set_aside += self.draws.count
-        self.draws, self._saved_draws, self._marked = fresh, 0, None
+        self._take(fresh)
 
     def rewrite(self, draws: Draws, earlier: Array | None) -> None:
         """The next save replaces the whole file, with these draws after those set aside."""
@@ -144,27 +186,55 @@ class Checkpoint:
         self.archive = Archive(self.path, overwrite=True)
         self._preamble = b"" if earlier is None else tree.pack({"draws": earlier})
         self._set_aside = 0 if earlier is None else earlier.shape[1]
-        self.draws, self._saved_draws, self._marked = draws, 0, None
+        self._take(draws)
+
+    def _take(self, draws: Draws) -> None:
+        self._marked = None
+        self.draws = draws
+        self._saved_draws = self._offered_draws = 0
 
     def close(self) -> None:
         self.archive.close()
 
-    def is_due(self, now: float) -> bool:
-        unsaved = self.draws.bytes_from(self._saved_draws)
-        return now >= self.due or unsaved > max(
-            SMALL_SAVE, UNSAVED_SHARE * self.draws.bytes_from(0)
-        )
+    @property
+    def draws_pile_up(self) -> bool:
+        waiting = self.draws.bytes_from(self._offered_draws)
+        return waiting > SMALL_SAVE and waiting > UNSAVED_SHARE * self.draws.bytes_from(0)
+
+    def _chunk(self, count: int) -> bytes:
+        """The draws up to this count that the file lacks."""
+        if count <= self._saved_draws:
+            return b""
+        return tree.pack(self.draws.between(self._saved_draws, count))
 
     def save(self) -> None:
+        """Write the copy. If that fails it warns, and the next save makes up for it."""
         if self._marked is None:
             return
         (state, count), self._marked = self._marked, None  # a save that is cut short is not retried
-        fresh = self.draws.between(self._saved_draws, count)
-        chunk = tree.pack(fresh) if count > self._saved_draws else b""
-        self.archive.save(self._preamble + chunk, state + tree.pack(self.journal.export()))
-        self._preamble = b""
-        self._saved_draws, self._marked = count, (state, count)
+        since = self.journal.export()
+        since |= {"border": self._border, "seconds": time.monotonic() - self._began}
+        failure = None
+        try:
+            self.archive.save(self._preamble + self._chunk(count), state + tree.pack(since))
+        except OSError as error:
+            failure = error.strerror
+        else:
+            self._preamble = b""
+            self._saved_draws = count
+        self._offered_draws = count
+        self._marked = state, count
         self.due = time.monotonic() + self.job.options.checkpoint_every
+        is_news, self._failure = failure not in (None, self._failure), failure
+        if is_news:
+            warnings.warn(NOT_SAVED.format(reason=failure), RuntimeWarning, stacklevel=2)
+
+
+def _beyond(columns: State, count: int) -> State:
+    """The draws after so many, if there are any."""
+    if not columns or columns["draws"].shape[1] <= count:
+        return {}
+    return {name: column[:, count:] for name, column in columns.items()}
 
 
 def _same(then: Any, now: Any, rounding: float) -> bool:

@@ -15,6 +15,7 @@ from .._engine.states import States
 from .._evaluation.evaluator import Evaluator
 from .._results.report import Report
 from .._results.result import Result
+from .deadline import Allowance, Outlook
 from .options import Options
 
 START, DRAWING = "start", "sample"  # the first phase and the last; a job names those between
@@ -45,6 +46,8 @@ class Job(ABC, Generic[Saved]):
 
     def __init__(self, evaluator: Evaluator, options: Options, starts: Any, state: Saved) -> None:
         self.evaluator, self.options, self.starts, self.state = evaluator, options, starts, state
+        self.starts_again = False  # whether `restore` was given another version's warm-up
+        self.allowance: Allowance | None = None  # set before each step, once it has been hurried
 
     @property
     def rng(self) -> np.random.Generator:
@@ -72,7 +75,7 @@ class Job(ABC, Generic[Saved]):
 
     @abstractmethod
     def default_draws(self, kept: int, result: Callable[[], Result]) -> int:
-        """How many draws to have, when neither ``draws`` nor ``max_evals`` says."""
+        """How many draws to have, when the call does not say."""
 
     def expected_warm_up(self) -> float | None:
         """In evaluations, if that can be known."""
@@ -92,9 +95,30 @@ class Job(ABC, Generic[Saved]):
         """Go back to warm-up. The driver sets the draws so far aside."""
         return
 
-    def interim_draws(self) -> list[State]:
-        """Blocks of draws that stand for the answer, should the run stop in warm-up."""
-        return []
+    def outlook(self) -> Outlook:
+        """How long warm-up will be. A job that cannot be hurried says nothing."""
+        return Outlook()
+
+    @property
+    def can_abandon_step(self) -> bool:
+        """Whether an exception from the step under way would leave the job fit to go on."""
+        return False
+
+    @property
+    def is_searching(self) -> bool:
+        """Whether warm-up has yet to look for mass, and not just to fit what it has found."""
+        return True
+
+    def cut_short(self, at_once: bool) -> None:
+        """Give up the search under way; and ``at_once``, all else that stands before the draws.
+
+        The job is never saved again, and keeps to its ``allowance`` from now on.
+        """
+        return
+
+    def interim(self) -> tuple[Report, list[State]]:
+        """The report and the blocks of draws of a run in warm-up. Looking changes nothing."""
+        return self.report(), []
 
     @property
     def has_foreign_draws(self) -> bool:

@@ -1,12 +1,13 @@
 """The evaluations made since the last saved state, so that a long step loses none of them.
 
-A resumed step runs again from its start, and is handed the values that it got before for as
-long as it asks for the same points. On another processor it may soon ask for others, and then
-simply evaluates them.
+A resumed run takes its steps again from that state, and is handed the values that it got before
+for as long as it asks for the same points. On another processor it may soon ask for others, and
+then simply evaluates them.
 """
 
 from __future__ import annotations
 
+import functools
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from .._core.returns import Outcome, joined
 from .._evaluation.evaluator import Evaluator
 from .._evaluation.threads import THREADED_BATCH_SECONDS
 from .._storage import tree
+from .deadline import Deadline
 
 PORTION_SECONDS = 0.05
 # Each map ends with workers idle, and costs Dask some 30 ms. So a portion gives each worker many
@@ -28,15 +30,18 @@ ROWS_PER_WORKER = 4, 64
 PATIENCE_SECONDS = 1.0, 10.0  # past max_time, before a pool's answers are given up
 UNSPLIT = 2**30
 FIRST_ROWS = 8  # of a vectorized function, to learn its speed when there is a deadline
-GRACE = 0.25  # the share of max_time by which a vectorized call may be expected to overrun it
+GRACE = 0.25  # of max_time, that a pool is waited for; and of the time left, for one portion
+OVERRUN = 0.02  # of max_time, by which a vectorized call may be expected to pass a deadline
+
+
+@functools.cache
+def _multipliers(dim: int) -> NDArray[np.uint64]:
+    return np.arange(1, 2 * dim, 2, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
 
 
 def _fingerprints(points: Array) -> NDArray[np.uint64]:
     words = points.view(np.uint64)
-    multipliers = np.arange(1, 2 * words.shape[1], 2, dtype=np.uint64) * np.uint64(
-        0x9E3779B97F4A7C15
-    )
-    return (words ^ (words >> np.uint64(29))) @ multipliers
+    return (words ^ (words >> np.uint64(29))) @ _multipliers(words.shape[1])
 
 
 def _detached(outcome: Outcome) -> Outcome:
@@ -59,31 +64,42 @@ class Journal:
     """The density shows it every batch. ``poll`` may save, draw progress, or stop the run."""
 
     def __init__(
-        self, evaluator: Evaluator, keep: bool, poll: Callable[[], None], deadline: float = np.inf
+        self, evaluator: Evaluator, keep: bool, poll: Callable[[], None], deadline: Deadline
     ) -> None:
         self.evaluator, self.keep, self.poll = evaluator, keep, poll
+        self.deadline = deadline
+        self.fresh = 0  # evaluations that it has seen made, and not recalled
         mapper = evaluator.density.mapper
         self.least = evaluator.threads if evaluator.compiled else 1
         if mapper:
             self.least = ROWS_PER_WORKER[0] * mapper.workers
-            patience = np.clip(GRACE * (deadline - time.monotonic()), *PATIENCE_SECONDS)
-            mapper.deadline, mapper.give_up = deadline + patience, poll
+            patience = np.clip(GRACE * deadline.seconds, *PATIENCE_SECONDS)
+            mapper.deadline, mapper.give_up = deadline.end + patience, poll
         # A vectorized function may round differently in a batch of another size, so its batches
         # are split only to meet a deadline.
-        self.whole = getattr(evaluator.target, "_vectorized", False) and not evaluator.compiled
-        self.latest = deadline + GRACE * (deadline - time.monotonic())
+        target = evaluator.target
+        self.whole = getattr(target, "_vectorized", False) and not evaluator.compiled
+        if self.whole and getattr(target.log_prob, "goes_row_by_row", False):
+            self.whole = False
         self.portion = self.least
         if self.whole:
             self.least = max(FIRST_ROWS, mapper.likely_workers if mapper else 1)
-            self.portion = self.least if np.isfinite(deadline) else UNSPLIT
+            self.portion = self.least if np.isfinite(deadline.end) else UNSPLIT
         if keep:
             evaluator.density.check_blob = tree.pack
         self.recent: tuple[Array, Array] | None = None
         self._started, self._had_blobs = 0.0, False
-        self.clear()
+        self.entries: list[Entry] = []
+        self.forget()
 
     def clear(self) -> None:
-        self.entries: list[Entry] = []
+        """Drop the evaluations that have been made or replayed."""
+        self.entries = []
+        self.length = 0  # their evaluations
+
+    def forget(self) -> None:
+        """Drop those that wait to be replayed too."""
+        self.clear()
         self.ahead = Entry(np.zeros(0, np.uint64), Outcome(np.zeros(0)))
 
     def export(self) -> State:
@@ -118,14 +134,17 @@ class Journal:
             if n:
                 self.evaluator.density.has_blobs |= self._had_blobs
                 self.entries.append(known)
+                self.length += n
                 return _detached(known.outcome)
         self._started = time.perf_counter()
         return None
 
     def witness(self, points: Array, outcome: Outcome) -> None:
         each = (time.perf_counter() - self._started) / len(points) + 1e-9
+        self.fresh += len(points)
         if self.whole:
-            affordable = (self.latest - time.monotonic()) / each
+            latest = self.deadline.next_stop() + OVERRUN * self.deadline.seconds
+            affordable = (latest - time.monotonic()) / each
             self.portion = int(min(max(affordable, self.least), UNSPLIT))
         else:
             seconds = PORTION_SECONDS
@@ -137,6 +156,7 @@ class Journal:
             self.evaluator.density.threads = self.evaluator.threads if slow else 1
         if self.keep:
             self.entries.append(Entry(_fingerprints(points), _detached(outcome)))
+            self.length += len(points)
             if not self.evaluator.density.guard:  # such points may fail when they are tried again
                 self.recent = points[-2:].copy(), outcome.values[-2:].copy()
         self.poll()

@@ -31,13 +31,14 @@ class Options:
     pool: Any
     progress: bool | None
     pool_size: int | None = None
+    ess: int | None = None
 
     def __post_init__(self) -> None:
         self.chains, self.thin = (
             _checks.count("chains", self.chains, most=MOST_CHAINS),
             _checks.count("thin", self.thin),
         )
-        for name in ("draws", "max_evals", "threads", "pool_size"):
+        for name in ("draws", "ess", "max_evals", "threads", "pool_size"):
             setattr(self, name, _checks.optional_count(name, getattr(self, name)))
         if self.max_time is not None:
             _checks.within("max_time", self.max_time, 0, np.inf, closed=True)
@@ -51,6 +52,21 @@ class Options:
             self.entropy = np.random.default_rng(given).integers(2**63, size=4)
         except (TypeError, ValueError) as error:
             raise type(error)(f"rng must be a seed or a Generator, got {self.rng!r}") from None
+
+    @property
+    def spends_all(self) -> bool:
+        """Whether max_evals sets the run's length, and is not just a cap."""
+        return self.max_evals is not None and self.draws is None and self.ess is None
+
+    @property
+    def leaves_length_open(self) -> bool:
+        """Whether the job is to say how many draws are enough."""
+        return self.max_evals is None and self.draws is None and self.ess is None
+
+    @property
+    def most_draws(self) -> int | None:
+        """Of each chain, in the result. Beside ``ess``, ``draws`` is only the least."""
+        return None if self.ess else self.draws
 
     def new_rng(self) -> np.random.Generator:
         return np.random.Generator(np.random.PCG64(self.entropy))

@@ -179,17 +179,22 @@ class Drawing:
         states = chain.cycle(path, min(self.kept, affordable), rng)
         if repeats:
             states = States.at(evaluator, states.points)
-        rows = np.arange(len(states.values)).reshape(chain.count, -1)
-        block = {
-            "draws": states.points[rows],
-            "log_prob": states.totals[rows],
-            "log_likelihood": states.values[rows],
-        }
+        self.keep(states)
         if has_blobs:
-            block["blobs"] = object_column(states.select(rows.T).objects or [], chain.count)
-        self.ahead.append(block)
-        self.made += rows.shape[1]
+            rows = np.arange(len(states.values)).reshape(chain.count, -1).T
+            self.ahead[-1]["blobs"] = object_column(states.select(rows).objects or [], chain.count)
         return True
+
+    def keep(self, states: States) -> None:
+        """Add these states, which are listed chain after chain, to the draws ahead."""
+        rows = np.arange(len(states.values)).reshape(self.chain.count, -1)
+        columns = {
+            "draws": states.points,
+            "log_prob": states.totals,
+            "log_likelihood": states.values,
+        }
+        self.ahead.append({name: column[rows] for name, column in columns.items()})
+        self.made += rows.shape[1]
 
     def take(self, most: int) -> State:
         """At most this many of the draws ahead. They are the same however they are asked for."""

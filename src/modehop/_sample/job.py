@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,23 +14,23 @@ from .._evaluation.evaluator import Evaluator
 from .._results import verdict
 from .._results.report import Report
 from .._results.result import Result
-from .._run.job import DRAWING, START, Job, JobState, Journalled
+from .._run.deadline import Outlook
+from .._run.job import DRAWING, START, Journalled
+from .._run.lasting import EXPLORING, LastingJob
 from .._run.options import Options
-from .._storage import records
 from . import answer, messages, policy
-from .budget import Budget
+from .budget import Budget, first_sizes
 from .drawing import Goal
+from .interim import interim
 from .loop import Loop, Stage
 from .modes.partition import Partition
 from .starts import Earlier, finite_starts, prior_range
 
 METHOD = 1  # raised whenever the cache changes its meaning but not its fields
-EXPLORING = "explore"
 FIRST_DRAWS = 1000  # in each chain
 LEAST_CYCLES = 8  # of the final chain, as walkers need time to follow a tail
 UNLUCKY_SHARE = 0.02  # of the parameters: among hundreds, the least of rough ESSs is noise
 NAMING_COST = 0.1  # of all that went before, at most, to tell the modes apart
-INHERITED = "The first draws are those of an earlier version, which warned: {warning}"
 KEPT_VALUES = 2**25  # of draws: 270 MB
 
 
@@ -46,27 +46,22 @@ class Cache:
     reopening: bool = False  # whether the draws so far are to give way to another round
 
 
-@dataclass(kw_only=True)
-class AutoState(JobState):
-    """What every later version reads."""
+@dataclass(frozen=True, kw_only=True)
+class HurriedBudget(Budget):
+    """What the time affords."""
 
-    known: Array | None = None  # the chains' states, the peaks, and a sample of the target
-    locations: Array | None = None  # a row for each label of the saved draws
-    foreign: bool = False  # whether those are still labelled as another version had them
-    keeps_draws: bool = False  # whether they stay the first draws, come what may
-    old_warnings: list[str] = field(default_factory=list)  # of such draws from another version
-    stamp: str = ""
-    cache: State | None = None
+    warm_up_ends: int
+
+    def spare(self, evaluator: Evaluator, *_: object) -> int:
+        return max(min(self.warm_up_ends - evaluator.spent, evaluator.remaining), 0)
 
 
-class AutoJob(Job[AutoState]):
+class AutoJob(LastingJob[Cache]):
     def __init__(
         self, evaluator: Evaluator, options: Options, starts: Array | None, earlier: Earlier | None
     ) -> None:
-        super().__init__(evaluator, options, starts, AutoState(rng=options.new_rng()))
-        self.cache: Cache | None = None
+        super().__init__(evaluator, options, starts, Cache, METHOD)
         self._earlier = earlier
-        self._interim: tuple[object, Partition] | None = None
 
     @property
     def evals_per_draw(self) -> int:
@@ -80,39 +75,23 @@ class AutoJob(Job[AutoState]):
     def settings(self) -> State:
         return {"scheme": "sample", "x0": self.starts}
 
-    def export(self) -> AutoState:
-        if self.cache is None:
-            return self.state
-        known = answer.lasting_points(self.cache.loop)
-        return replace(self.state, known=known, stamp=_stamp(), cache=records.to_plain(self.cache))
+    def lasting_points(self, cache: Cache) -> Array:
+        return answer.lasting_points(cache.loop)
 
-    def restore(self, state: AutoState) -> None:
-        if state.stamp == _stamp() and state.cache is not None:
-            self.cache = records.from_plain(Cache, state.cache)
-            self.evaluator.prior_floor = self.cache.prior_floor
-        else:
-            state.foreign = state.locations is not None
-            state.phase = EXPLORING
-        self.state = replace(state, cache=None)
-
-    def resumed(self, report: Report, result: Callable[[], Result]) -> None:
+    def go_on(self, cache: Cache, report: Report, result: Callable[[], Result]) -> None:
         """A run that passed keeps its draws. Any other takes up a budget of twice its own."""
-        state = self.state
-        if state.foreign:
-            state.keeps_draws = True
-            inherited = [INHERITED.format(warning=warning) for warning in report.warnings[:1]]
-            state.old_warnings = state.old_warnings or inherited
-        if self.cache is None or state.keeps_draws:
+        self.evaluator.prior_floor = cache.prior_floor
+        if self.state.keeps_draws:
             return
-        loop = self.cache.loop
+        loop = cache.loop
         if self.warm and loop.drawing and not self._has_warned(result()):
-            state.keeps_draws = report.stopped is None and not report.warnings
+            self.state.keeps_draws = report.stopped is None and not report.warnings
             return
-        budget = Budget.of(self.evaluator, self.options)
+        budget = self._budget()
         if budget.total >= 2 * loop.budget.total or (budget != loop.budget and not loop.drawing):
             loop.enlarge(self.evaluator, budget)
             following = policy.next_round(loop.status(self.evaluator))
-            self.cache.reopening = self.warm and following is not None
+            cache.reopening = self.warm and following is not None
 
     def _has_warned(self, result: Result) -> bool:
         """Whether a run has failed a check, other than by having been asked for few draws."""
@@ -130,10 +109,6 @@ class AutoJob(Job[AutoState]):
         self.state.phase = EXPLORING
         self.state.locations = None
 
-    @property
-    def has_foreign_draws(self) -> bool:
-        return self.state.foreign
-
     def adopted(self, columns: State) -> State | None:
         state = self.state
         partition = self.cache.partition if self.cache else None
@@ -149,6 +124,48 @@ class AutoJob(Job[AutoState]):
         current = drawing.chain.current if drawing else None
         return super().witnesses() + ([current.states] if current else [])
 
+    # Running out of time.
+
+    def outlook(self) -> Outlook:
+        if self.cache is None:
+            return Outlook(2 * first_sizes(self.evaluator)[0], self._budget().total)
+        loop = self.cache.loop
+        if loop.stage >= Stage.TEMPER:  # its chain is the answer
+            return Outlook()
+        # Explorers seldom use less than half of their round.
+        return Outlook(loop.rounds[-1].size / 2 if self.can_abandon_step else 0, loop.budget.total)
+
+    @property
+    def can_abandon_step(self) -> bool:
+        """An explorer changes nothing, whereas a fitter may be left half changed."""
+        return self.cache is None or self.cache.loop.stage == Stage.EXPLORE
+
+    @property
+    def is_searching(self) -> bool:
+        if self.cache is None or self.can_abandon_step:
+            return True
+        return policy.next_round(self.cache.loop.status(self.evaluator)) is not None
+
+    def cut_short(self, at_once: bool) -> None:
+        if self.cache is None:
+            return
+        loop = self.cache.loop
+        loop.stage = max(loop.stage, Stage.FIT)  # the policy may then begin a smaller round
+        if at_once and loop.drawing and loop.drawing.ahead:
+            # An earlier chain that was long enough to be checked beats a last-minute one.
+            is_final = loop.stage > Stage.FIT or loop.drawing.can_be_judged
+            loop.stage = Stage.DONE if is_final else loop.stage
+
+    def _budget(self, inherited: int = 0) -> Budget:
+        if self.allowance:
+            return HurriedBudget(self.allowance.total, False, warm_up_ends=self.allowance.warm_up)
+        asked = Budget.of(self.evaluator, self.options, inherited)
+        return replace(asked, spends_all=self.options.spends_all)
+
+    def _keep_to_allowance(self) -> None:
+        if self.allowance and self.cache:
+            self.cache.loop.budget = self._budget()
+
     # Warm-up.
 
     def warm_up(self, sweeps: int, journalled: Journalled) -> None:
@@ -157,6 +174,7 @@ class AutoJob(Job[AutoState]):
             self.state.starts = finite_starts(self.evaluator, points, self.rng)
             self.state.phase = EXPLORING
             return
+        self._keep_to_allowance()
         with journalled():
             if self.cache is None:
                 self.cache = Cache(self._first_loop())
@@ -174,12 +192,9 @@ class AutoJob(Job[AutoState]):
         if state.known is not None:
             known = States(*evaluator.parts(state.known[: evaluator.remaining // 8]))
             starts = States.joined(known.finite(), starts)
-        budget = Budget.of(evaluator, self.options, evaluator.spent if state.keeps_draws else 0)
-        wanted = (
-            max(self.options.draws * self.options.thin, FIRST_DRAWS)
-            if self.options.draws
-            else FIRST_DRAWS
-        )
+        budget = self._budget(evaluator.spent if state.keeps_draws else 0)
+        asked = self.options.most_draws or 0
+        wanted = max(asked * self.options.thin, FIRST_DRAWS)
         goal = Goal(self.options.chains, wanted, LEAST_CYCLES, self.evals_per_draw)
         loop = Loop.begun(evaluator, budget, goal, starts, self.rng)
         if self._earlier and draws:
@@ -209,14 +224,19 @@ class AutoJob(Job[AutoState]):
         cache = self.cache
         evaluator = self.evaluator
         assert cache is not None
+        self._keep_to_allowance()
         drawing = cache.loop.drawing
         if drawing and not drawing.ahead:
-            capped = self.options.max_evals is None and self.options.draws is None
+            capped = self.options.leaves_length_open or self.allowance
             allowed = cache.loop.budget.left(evaluator) if capped else evaluator.remaining
+            if self.allowance:  # the clock ends it, so only the shortest of cycles is cut short
+                allowed = max(allowed, drawing.chain.fixed_cost + drawing.chain.stride_cost)
             with journalled(), evaluator.uncut(), evaluator.allowing(allowed):
                 drawing.advance(evaluator, self.rng)
             # It is checked again each time that it has doubled in length.
-            if drawing.chain.cycles.bit_count() == 1 and not self.state.keeps_draws:
+            if drawing.chain.cycles.bit_count() == 1 and not (
+                self.state.keeps_draws or self.allowance
+            ):
                 cache.reopening = policy.chain_has_failed(cache.loop.status(evaluator))
         if not (drawing and drawing.ahead and cache.partition):
             return {"draws": np.empty((self.options.chains, 0, evaluator.dim))}
@@ -256,33 +276,13 @@ class AutoJob(Job[AutoState]):
             found.append(f"log evidence {loop.pilots.evidence[0]:.2f}")
         return phase if self.warm else f"round {len(loop.rounds)}", found
 
-    def _interim_modes(self, loop: Loop) -> Partition | None:
-        """The modes in warm-up, from the draws alone, so that looking never changes a run."""
-        if not (loop.drawing and loop.drawing.ahead):
-            return None
-        if self._interim is None or self._interim[0] is not loop.drawing:
-            with self.evaluator.allowing(0), np.errstate(all="ignore"):
-                found = answer.modes(self.evaluator, loop, np.random.default_rng(0))
-            self._interim = loop.drawing, found
-            self.state.n_modes = len(found)
-        return self._interim[1]
-
-    def interim_draws(self) -> list[State]:
-        if self.warm or self.cache is None:
-            return []
-        drawing = self.cache.loop.drawing
-        partition = self._interim_modes(self.cache.loop)
-        if drawing is None or partition is None:
-            return []
-        return [answer.labelled(self.evaluator, block, partition) for block in drawing.ahead]
+    def interim(self) -> tuple[Report, list[State]]:
+        report, blocks = interim(self.evaluator, self.cache.loop) if self.cache else (Report(), [])
+        return replace(report, warming_up=True, warnings=self.state.old_warnings), blocks
 
     def report(self) -> Report:
         cache = self.cache
-        if cache is None:
-            return Report()
-        if not self.warm:
-            report = answer.report(self.evaluator, cache.loop, self._interim_modes(cache.loop))
-            return replace(report, warming_up=True, warnings=self.state.old_warnings)
+        assert cache is not None
         report = answer.report(self.evaluator, cache.loop, cache.partition)
         status = cache.loop.status(self.evaluator)
         doubts = [messages.worded(doubt.warning, status) for doubt in policy.doubts(status)]
@@ -290,7 +290,3 @@ class AutoJob(Job[AutoState]):
         if cache.surveyed is not None:
             report.stats["surveyed"] = cache.surveyed
         return report
-
-
-def _stamp() -> str:
-    return f"{METHOD}:{records.fingerprint(Cache)}"

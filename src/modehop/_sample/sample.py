@@ -42,6 +42,7 @@ def sample(
     names: Sequence[str] | None = None,
     grad: Callable[..., ArrayLike] | bool | None = None,
     draws: int | None = None,
+    ess: int | None = None,
     chains: int = 4,
     thin: int = 1,
     max_evals: int | None = None,
@@ -77,18 +78,23 @@ def sample(
         As for `Target`. It is refused if it disagrees with differences of the density. It makes
         the climbs, the fit and the moves cheaper.
     draws : int, optional
-        Draws to keep from each chain. With neither this nor ``max_evals``, the run goes on until
+        Draws to keep from each chain. Without this, ``ess`` or ``max_evals``, the run goes on until
         its errors are small, up to a cap that grows with the dimension: at most a million
         evaluations for up to 14 parameters, and four million for more. With a gradient it is
         ``200_000 * (dim + 4)``, up to those four million.
+    ess : int, optional
+        Draw until every parameter's bulk effective sample size is this large. ``draws`` is then
+        the least to keep, and ``max_evals`` and ``max_time`` are caps: it warns if one stops it.
     chains : int
         Independent copies of the sampler, which share one search and one fit.
     thin : int
         Keep one draw in this many.
     max_evals : int, optional
-        The most points at which to evaluate ``log_prob``. Without ``draws``, all are spent.
+        The most points at which to evaluate ``log_prob``. Without ``draws`` or ``ess``, all are
+        spent.
     max_time : float, optional
-        Seconds after which to stop, save and return what there is.
+        Seconds after which to return. A run whose warm-up will not end in time is saved, and
+        spends the rest on draws from the best fit that it can afford.
     checkpoint : path-like, optional
         A file to save to. The same call again resumes from it.
     checkpoint_every : float
@@ -129,6 +135,7 @@ def sample(
         pool,
         progress,
         pool_size,
+        ess,
     )
     model: dict[str, Any] = {
         "prior": prior,
