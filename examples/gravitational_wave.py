@@ -1,50 +1,48 @@
-"""A burst injected into two detectors' noise, fitted through bilby by modehop and by dynesty.
+"""A binary black hole, injected into two detectors' noise and fitted through bilby. Needs lalsuite.
 
-A shift of one cycle changes the signal little, so the arrival time has several modes.
+The likelihood is marginalised over the phase. A quarter turn of the polarisation then changes
+nothing, and two detectors can hardly tell face-on from face-off, so there are several modes.
+If the hour runs out it gives the answer so far, and running it again goes on from there.
 """
 
 import bilby
-import numpy as np
 
 TIME = 1126259642.413
-INJECTED = {"hrss": 1e-22, "Q": 9.0, "frequency": 150.0, "geocent_time": TIME}
-INJECTED |= {"ra": 1.375, "dec": -1.2108, "psi": 2.659}
+INJECTED = {"chirp_mass": 28.1, "mass_ratio": 0.8, "chi_1": 0.0, "chi_2": 0.0, "phase": 1.3}
+INJECTED |= {"luminosity_distance": 2000.0, "theta_jn": 0.4, "psi": 2.659}
+INJECTED |= {"geocent_time": TIME, "ra": 1.375, "dec": -1.2108}
 
 bilby.core.utils.logger.setLevel("WARNING")
 bilby.core.utils.random.seed(1)
 waveforms = bilby.gw.WaveformGenerator(
-    duration=0.5,
+    duration=2,
     sampling_frequency=512,
-    frequency_domain_source_model=bilby.gw.source.sinegaussian,
-    parameter_conversion=lambda parameters: (parameters, []),
+    frequency_domain_source_model=bilby.gw.source.lal_binary_black_hole,
+    waveform_arguments={"waveform_approximant": "IMRPhenomD", "minimum_frequency": 20},
 )
 detectors = bilby.gw.detector.InterferometerList(["H1", "L1"])
-detectors.set_strain_data_from_power_spectral_densities(512, 0.5, start_time=TIME - 0.25)
-detectors.inject_signal(parameters=INJECTED, waveform_generator=waveforms, raise_error=False)
-likelihood = bilby.gw.GravitationalWaveTransient(detectors, waveforms)
-priors = INJECTED | {
-    "hrss": bilby.prior.LogUniform(1e-23, 1e-21),
-    "frequency": bilby.prior.Uniform(100, 200),
-    "geocent_time": bilby.prior.Uniform(TIME - 0.02, TIME + 0.02),
-}
+detectors.set_strain_data_from_power_spectral_densities(512, 2, start_time=TIME - 1.5)
+detectors.inject_signal(parameters=INJECTED, waveform_generator=waveforms)
 
-results = []
-for sampler, options in {
-    "modehop": {"max_evals": 30_000},
-    "dynesty": {"nlive": 500, "sample": "unif", "bound": "multi", "check_point_plot": False},
-}.items():
-    result = bilby.run_sampler(
-        likelihood, dict(priors), sampler=sampler, label=sampler, seed=1, save=False, **options
-    )
-    results.append(result)
-    frequency = result.posterior["frequency"]
-    print(
-        f"{sampler}: log Bayes factor {result.log_bayes_factor:.2f} +- "
-        f"{result.log_evidence_err:.2f}, frequency {frequency.mean():.1f} +- "
-        f"{frequency.std():.1f} Hz, {result.num_likelihood_evaluations:,} evaluations"
-    )
+priors = bilby.gw.prior.BBHPriorDict(aligned_spin=True)  # with constraints on the two masses
+priors["chirp_mass"] = bilby.gw.prior.UniformInComponentsChirpMass(25, 35, name="chirp_mass")
+priors["geocent_time"] = bilby.prior.Uniform(TIME - 0.02, TIME + 0.02)
+for name in ("chi_1", "chi_2", "ra", "dec"):  # to keep the run to a few minutes
+    priors[name] = INJECTED[name]
+likelihood = bilby.gw.GravitationalWaveTransient(
+    detectors, waveforms, priors=priors, phase_marginalization=True
+)
 
-print(results[0].meta_data["modehop"])
-gap = abs(results[0].log_evidence - results[1].log_evidence)
-errors = gap / np.hypot(*(result.log_evidence_err for result in results))
-print(f"The evidences {'agree' if errors < 4 else 'differ'}: {errors:.1f} standard errors apart.")
+result = bilby.run_sampler(
+    likelihood, priors, sampler="modehop", label="black_holes", seed=1, ess=2000, max_time=3600
+)
+found = result.meta_data["modehop"]
+samples = result.posterior.assign(mode=found["labels"])
+print(samples.groupby("mode")[["chirp_mass", "luminosity_distance", "theta_jn", "psi"]].median())
+print(f"{len(samples):,} samples from {result.num_likelihood_evaluations:,} evaluations")
+print(f"log Bayes factor {result.log_bayes_factor:.2f} +- {result.log_evidence_err:.2f}")
+print(f"weights {[round(weight, 2) for weight in found['weights']]}, warnings {found['warnings']}")
+low, high = samples["chirp_mass"].quantile([0.005, 0.995])
+print(
+    f"The injected chirp mass is {'' if low < INJECTED['chirp_mass'] < high else 'not '}recovered"
+)

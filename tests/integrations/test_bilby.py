@@ -200,6 +200,76 @@ def test_a_saved_result_is_returned_only_if_no_more_is_asked(tmp_path):
     assert again.num_likelihood_evaluations == more.num_likelihood_evaluations
 
 
+def test_ess_labels_and_information_gain(tmp_path, seed):
+    prior, constraint = bilby.prior.Uniform(-10, 30), bilby.prior.Constraint(-20, 20)
+    result = run(
+        tmp_path, prior, None, constraint, ess=5000, max_evals=None, seed=seed, save="json"
+    )
+    assert 5000 <= len(result.posterior) < 15_000
+    saved = bilby.read_in_result(outdir=tmp_path, label="label")
+    labels = np.asarray(saved.meta_data["modehop"]["labels"])
+    assert np.mean((labels == 0) == (result.posterior["x"] > 0)) > 0.999
+    of_x = np.log(20) - stats.norm(0, 0.5).entropy() - stats.entropy(WEIGHTS)
+    of_angle = np.log(2 * np.pi) - stats.vonmises(8).entropy()
+    assert result.information_gain == pytest.approx(of_x + of_angle, abs=0.1)
+
+
+def test_max_time_gives_an_answer_and_the_next_call_goes_on(tmp_path, monkeypatch):
+    """On this clock an evaluation takes a second."""
+    prior, likelihood = bilby.prior.Uniform(-10, 10), TwoModes()
+    options = {"max_evals": 5000, "soft_init": True}
+    whole = run(tmp_path / "whole", prior, **options)
+    monkeypatch.setattr(time, "monotonic", lambda: float(likelihood.calls))
+    stopped = run(tmp_path, prior, likelihood, max_time=3000, save="json", **options)
+    assert stopped.meta_data["modehop"]["out_of_time"] and len(stopped.posterior) >= 100
+    assert stopped.sampling_time == pytest.approx(3000, rel=0.05)
+    resumed = run(tmp_path, prior, likelihood, save="json", **options)
+    np.testing.assert_array_equal(resumed.samples, whole.samples)
+    assert resumed.sampling_time == pytest.approx(likelihood.calls, rel=0.05)
+
+
+GPS = 1126259642.4
+
+
+def needle(parameters):
+    """Too narrow to be found without a start."""
+    offsets = (parameters["x"] - 1.5) / 1e-4, (parameters["time"] - GPS - 0.03) / 1e-4
+    return np.logaddexp(30 - 0.5 * np.sum(np.square(offsets)), 0)
+
+
+def test_starts_are_matched_by_name(tmp_path, seed):
+    priors = {"x": bilby.prior.Uniform(-5, 5), "time": bilby.prior.Uniform(GPS - 0.1, GPS + 0.1)}
+    start = {"time": GPS + 0.03, "unsampled": 0.0, "x": 1.5}
+    first, again = (
+        fit(tmp_path, needle, priors, x0=x0, max_evals=3000, seed=seed) for x0 in (start, [start])
+    )
+    assert abs(first.posterior["x"] - 1.5).median() < 1e-3
+    np.testing.assert_array_equal(again.samples, first.samples)
+    with pytest.raises(ValueError, match="x0 must give every sampled parameter, but lacks time"):
+        fit(tmp_path, needle, priors, x0={"x": 1.5})
+
+
+class OneAtATime(bilby.prior.Uniform):
+    def rescale(self, val):
+        return super().rescale(val if val > 0 else 0.0)
+
+
+@pytest.mark.parametrize(
+    ("larger", "batched"), [(np.maximum, True), (max, False), (lambda *xy: np.max(xy), False)]
+)
+def test_what_needs_single_numbers_is_called_row_by_row(rng, larger, batched):
+    from modehop._integrations.bilby_priors import Priors
+
+    priors = bilby.prior.PriorDict(
+        {"x": bilby.prior.Uniform(0, 2), "y": OneAtATime(0, 2), "z": bilby.prior.Constraint(0, 1)},
+        conversion_function=lambda p: {**p, "z": larger(p["x"], p["y"])},
+    )
+    prior, units = Priors(priors, ["x", "y"], [], constrained=True), rng.random((50, 2))
+    assert prior.batched == {"x"} and prior.batched_constraints == batched
+    np.testing.assert_allclose(prior.transform(units), 2 * units)
+    np.testing.assert_array_equal(prior.allows(2 * units), units.max(axis=1) < 0.5)
+
+
 SLOW_JOB = """
 import time, bilby, test_bilby
 def slow(parameters):

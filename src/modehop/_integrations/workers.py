@@ -17,7 +17,7 @@ from .._checks import Array
 SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGALRM") if name in dir(signal)
 ]
-_function: Callable[[Array], float]
+_function: Callable[[Array], Array]
 
 
 def _ignore_signals() -> None:
@@ -25,15 +25,15 @@ def _ignore_signals() -> None:
         signal.signal(number, signal.SIG_IGN)
 
 
-def _start_worker(function: Callable[[Array], float]) -> None:
+def _start_worker(function: Callable[[Array], Array]) -> None:
     global _function
     _function = function
     _ignore_signals()
 
 
-def in_worker(point: Array) -> float:
+def in_worker(points: Array) -> Array:
     """The function that this worker's pool was made with."""
-    return _function(point)
+    return _function(points)
 
 
 class Worker(multiprocessing.Process):
@@ -47,7 +47,7 @@ class Workers(multiprocessing.pool.Pool):
     Where processes fork, they inherit the function, which then need not pickle.
     """
 
-    def __init__(self, size: int, function: Callable[[Array], float]) -> None:
+    def __init__(self, size: int, function: Callable[[Array], Array]) -> None:
         try:
             super().__init__(size, _start_worker, (function,))
         except (pickle.PicklingError, AttributeError, TypeError) as error:
