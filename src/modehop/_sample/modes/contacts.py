@@ -103,9 +103,10 @@ class Contact:
 
     @cached_property
     def is_level(self) -> bool:
-        """Whether the density of either group holds up all the way to the border."""
+        """Whether the groups may lie on one ridge, as the density of either holds to the border."""
+        is_empty = self.size >= MANY_DRAWS and self.valley.log_ratio < EMPTY_VALLEY
         near, far = (self.places[side].mean(axis=0) for side in self.sides)
-        return any(
+        return not is_empty and any(
             _fall(self.places[side], self.pair.heights[side], onward) < LEVEL_FALL
             for side, onward in zip(self.sides, (far - near, near - far), strict=True)
         )
@@ -123,11 +124,11 @@ def _parted_by_draws(contact: Contact) -> bool:
 
     Where the density is level, it may be only the bend of a ridge, or a stretch that was missed.
     """
-    valley = contact.valley
-    is_plain = valley.is_clear or contact.has_gap
-    is_faint = contact.size >= FEW_DRAWS and valley.log_ratio < -2 * valley.error
-    is_sure = contact.size >= MANY_DRAWS and (contact.peaks or valley.log_ratio < EMPTY_VALLEY)
-    return bool(is_plain and is_sure) or ((is_plain or is_faint) and not contact.is_level)
+    is_plain = contact.valley.is_clear or contact.has_gap
+    is_faint = contact.size >= FEW_DRAWS and contact.valley.log_ratio < -2 * contact.valley.error
+    if is_plain and contact.size >= MANY_DRAWS and contact.peaks:
+        return True
+    return (is_plain or is_faint) and not contact.is_level
 
 
 def is_parted(contact: Contact, laplace: Laplace) -> bool:

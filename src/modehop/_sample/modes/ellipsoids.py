@@ -18,9 +18,8 @@ STILL_MOVING = 0.002  # of the draws: fewer changes of cell than this are below 
 def _fitted(draws: FramedDraws, cells: Indices, period: Array) -> Mixture:
     """A Student's t for each cell, with its draws' mass, mean and shrunk covariance."""
     masses = np.bincount(cells, draws.weights)
-    dim = len(period)
-    centres = np.empty((len(masses), dim))
-    roots = np.empty((len(masses), dim, dim))
+    centres = np.empty((len(masses), len(period)))
+    roots = np.empty((*centres.shape, len(period)))
     for cell, mass in enumerate(masses):
         places = unrolled(draws.places[cells == cell], period)
         weights = draws.weights[cells == cell] / mass

@@ -103,8 +103,7 @@ def with_logs(user: Array, logs: Mask) -> Array:
 
 def _projection(places: Array, peaks: Array) -> Array:
     """Axes, as columns: the most bimodal coordinates, the widest directions, and those to peaks."""
-    centred = places - places.mean(axis=0)
-    standard = centred / np.maximum(centred.std(axis=0), TINY)
+    standard = (places - places.mean(axis=0)) / np.maximum(places.std(axis=0), TINY)
     squares = standard * standard
     # Kurtosis less squared skewness is 1 for two points (Pearson's bound), and 3 for a Gaussian.
     unimodality = (squares * squares).mean(axis=0) - (squares * standard).mean(axis=0) ** 2

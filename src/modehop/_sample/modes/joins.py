@@ -19,7 +19,7 @@ from ..._evaluation.evaluator import Evaluator
 from ..._geometry import wrapped
 from .contacts import Contact, is_parted
 from .depth import FEW_DRAWS
-from .frame import FramedDraws, ModeFrame, thinned
+from .frame import FramedDraws, ModeFrame
 from .laplace import Laplace
 
 DISTANCE_DRAWS = 24  # of a cell, enough to tell which other cells are near it
@@ -130,9 +130,10 @@ class Joiner:
 
     def _draws_of(self, region: int) -> FramedDraws:
         """A region's draws, evenly thinned."""
-        elements, cells = np.nonzero(self._regions == region)
-        draws = FramedDraws.joined([self.cells[cell] for cell in cells]).at_most(REGION_DRAWS)
-        return self._image(thinned(np.repeat(elements, self._sizes[cells]), REGION_DRAWS), draws)
+        elements, rows = np.nonzero(np.repeat(self._regions == region, self._sizes, axis=1))
+        step = 1 + len(rows) // REGION_DRAWS
+        draws = FramedDraws.joined(self.cells)[rows[::step]]
+        return self._image(elements[::step], replace(draws, weights=step * draws.weights))
 
     def _cells_of(self, region: int) -> Indices:
         return np.nonzero(self._regions == region)[1]
@@ -174,17 +175,19 @@ class Joiner:
 
     def _join_all(self, links: list[Link]) -> None:
         """Join the regions at the ends of each link and of its copies, unless they are parted."""
-        regions = self._regions
+        refused = set()  # pairs of regions, which a link across a gap need not try again
         # From the highest down, so that a cell in a valley joins one side and not both.
         for cell, element, other, contact in sorted(links, key=lambda link: -link.contact.height):
-            near = regions[0, cell]
-            far = regions[element, other]
+            near = self._regions[0, cell]
+            far = self._regions[element, other]
             if (
                 near == far
+                or (contact.has_gap and (near, far) in refused)
                 or self._are_parted([near, far], contact)
                 or self._bridges_copies(near, far, contact)
                 or self._bridges_copies(far, near, contact)
             ):
+                refused.add((near, far))
                 continue
-            for g, partner in enumerate(self.products[:, element]):
-                regions[regions == regions[partner, other]] = regions[g, cell]
+            for own, joined in zip(self._regions, self.products[:, element], strict=True):
+                self._regions[self._regions == self._regions[joined, other]] = own[cell]

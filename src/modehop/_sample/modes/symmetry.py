@@ -69,5 +69,6 @@ class Folding:
         images = (self.group.apply(np.full(len(points), g), points) for g in range(len(self.group)))
         gaps = (displacement(image, self.base, evaluator.period) / self.widths for image in images)
         elements = np.argmin([squares(gap) for gap in gaps], axis=0)
-        folded = self.group.apply(elements, points)
-        return elements, wrapped(folded, evaluator.lower, evaluator.period)
+        return elements, wrapped(
+            self.group.apply(elements, points), evaluator.lower, evaluator.period
+        )
