@@ -16,7 +16,7 @@ def test_climbs_end_where_scipy_does(rng, with_gradient):
     starts = rng.uniform(-2, 2, (5, 3))
     peak_list.seed(starts, peak_list.evaluator(starts), np.full(3, 0.1))
     best = optimize.minimize(optimize.rosen, starts[0])
-    assert len(peak_list.modes()[0]) == 1
+    assert len(peak_list) == 1
     assert peak_list.heights.max() > -best.fun - 0.05
 
 

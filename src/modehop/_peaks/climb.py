@@ -37,6 +37,9 @@ class Climbs(Rows):
     points: Array
     heights: Array
     roots: Array  # `roots @ roots.T` estimates the inverse Hessian, and scales every step
+    moves: Array  # the last of each, along the columns of the roots
+    slopes: Array  # likewise, before that move
+    stalls: Indices  # the steps in a row that have gained next to nothing
     converged: Mask
     absorbed: Indices  # the known peak that a climb ran into, or -1
 
@@ -117,74 +120,50 @@ def _bfgs_update(roots: Array, moves: Array, before: Array, after: Array) -> tup
     return new_roots, after + v * (moves * after).sum(axis=1, keepdims=True)
 
 
-class _Climber:
-    """Climbs in progress, and what each remembers of its last step."""
+def _newton_steps(evaluator: Evaluator, climbs: Climbs) -> tuple[Array, Array, Array]:
+    """The updated roots, the slopes along them, and the steps to the predicted peaks."""
+    measured = _slopes(evaluator, climbs.points, climbs.heights, climbs.roots)
+    roots, slopes = _bfgs_update(climbs.roots, climbs.moves, climbs.slopes, measured)
+    steps = (roots @ slopes[:, :, None])[:, :, 0]
+    # A coordinate that has an axis to itself rests on the bound that it pushes against.
+    resting = (steps < 0) & (climbs.points <= evaluator.lower)
+    resting |= (steps > 0) & (climbs.points >= evaluator.upper)
+    resting &= (evaluator.period == 0) & (np.count_nonzero(roots, axis=2) == 1)
+    return roots, np.where(resting, 0, slopes), np.where(resting, 0, steps)
 
-    def __init__(self, evaluator: Evaluator, climbs: Climbs, confined: bool, ceiling: float):
-        self.evaluator = evaluator
-        self.climbs = climbs
-        self.confined = confined
-        self.ceiling = ceiling
-        self.moves = np.zeros(climbs.points.shape)  # along the columns of the roots
-        self.slopes = np.zeros(climbs.points.shape)  # likewise, before those moves
-        self.steps_made = np.zeros(len(climbs.points), int)
-        self.stalls = np.zeros(len(climbs.points), int)
 
-    def _newton_steps(self, rows: Indices, start: Climbs) -> tuple[Array, Array, Array]:
-        """The updated roots, the slopes along them, and the steps to the predicted peaks."""
-        measured = _slopes(self.evaluator, start.points, start.heights, start.roots)
-        roots, slopes = _bfgs_update(start.roots, self.moves[rows], self.slopes[rows], measured)
-        steps = (roots @ slopes[:, :, None])[:, :, 0]
-        # A coordinate that has an axis to itself rests on the bound that it pushes against.
-        resting = (steps < 0) & (start.points <= self.evaluator.lower)
-        resting |= (steps > 0) & (start.points >= self.evaluator.upper)
-        resting &= (self.evaluator.period == 0) & (np.count_nonzero(roots, axis=2) == 1)
-        return roots, np.where(resting, 0, slopes), np.where(resting, 0, steps)
+def _stepped(
+    evaluator: Evaluator, start: Climbs, is_first: Mask, confined: bool, ceiling: float
+) -> Climbs:
+    """The climbs after one more step, which for some ``is_first``."""
+    roots, slopes, steps = _newton_steps(evaluator, start)
+    steepness = (slopes**2).sum(axis=1)
 
-    def step(self, rows: Indices) -> None:
-        """Move each of these climbs once, and judge whether it has converged."""
-        evaluator = self.evaluator
-        climbs = self.climbs
-        start = climbs[rows]
-        roots, slopes, steps = self._newton_steps(rows, start)
-        steepness = (slopes**2).sum(axis=1)
-        is_first = self.steps_made[rows] == 0
+    # A short first try measures the curvature here, not that of a basin further on.
+    headroom = np.where(start.heights < ceiling, ceiling - start.heights + evaluator.dim, np.inf)
+    tries = np.minimum(1, 2 * headroom / np.maximum(steepness, TINY))
+    tries[is_first] *= SHORTER
+    lengths, tops = _line_search(evaluator, start.points, start.heights, steps, steepness, tries)
+    wanted = start.points + np.where(lengths[:, None] > 0, lengths[:, None] * steps, 0)
+    ends = evaluator.clip(wanted)
+    refuse_improper(evaluator, abs(ends).max(axis=0) > LARGEST_COORDINATE)
 
-        # A short first try measures the curvature here, not that of a basin further on.
-        headroom = self.ceiling - start.heights + evaluator.dim
-        headroom[start.heights >= self.ceiling] = np.inf
-        tries = np.minimum(1, 2 * headroom / np.maximum(steepness, TINY))
-        tries[is_first] *= SHORTER
-        lengths, tops = _line_search(
-            evaluator, start.points, start.heights, steps, steepness, tries
-        )
-        wanted = start.points + np.where(lengths[:, None] > 0, lengths[:, None] * steps, 0)
-        ends = evaluator.clip(wanted)
-        refuse_improper(evaluator, abs(ends).max(axis=0) > LARGEST_COORDINATE)
-        climbs.points[rows] = ends
-        climbs.heights[rows] = tops
+    stalled = tops - start.heights < SMALL_GAIN * evaluator.dim
+    stalls = np.where(stalled, start.stalls + 1, 0)
+    level = steepness < SMALL_GAIN
+    at_top = stalled & level & (lengths < 3)  # a longer step shows that the roots are too small
+    converged = at_top | (stalls >= MOST_STALLS)
 
-        # The first step's length tells the scale of all the roots.
-        scales = np.where(is_first & (lengths > 0), np.sqrt(lengths), 1.0)[:, None]
-        climbs.roots[rows] = roots * scales[:, :, None]
-        self.moves[rows] = lengths[:, None] * slopes / scales
-        self.slopes[rows] = slopes * scales
-        self.steps_made[rows] += 1
-
-        stalled = tops - start.heights < SMALL_GAIN * evaluator.dim
-        self.stalls[rows] = np.where(stalled, self.stalls[rows] + 1, 0)
-        level = steepness < SMALL_GAIN
-        at_top = stalled & level & (lengths < 3)  # a longer step shows that the roots are too small
-        climbs.converged[rows] = at_top | (self.stalls[rows] >= MOST_STALLS)
-        if not self.confined:
-            self._turn_to_axes(rows[(ends != wanted).any(axis=1) | ((lengths == 0) & ~level)])
-
-    def _turn_to_axes(self, rows: Indices) -> None:
-        """Make these climbs' roots diagonal, so that they can slide along a bound or a cusp."""
-        widths = row_norms(self.climbs.roots[rows])
-        widths[self.stalls[rows] > 0] *= SHORTER
-        self.climbs.roots[rows] = diagonal(widths)
-        self.moves[rows] = 0
+    # The first step's length tells the scale of all the roots.
+    scales = np.where(is_first & (lengths > 0), np.sqrt(lengths), 1.0)[:, None]
+    roots *= scales[:, :, None]
+    moves = lengths[:, None] * slopes / scales
+    if not confined:  # with diagonal roots, a climb can slide along a bound or a cusp
+        blocked = (ends != wanted).any(axis=1) | ((lengths == 0) & ~level)
+        shrinking = np.where(stalled[blocked, None], SHORTER, 1)
+        roots[blocked] = diagonal(shrinking * row_norms(roots[blocked]))
+        moves[blocked] = 0
+    return Climbs(ends, tops, roots, moves, slopes * scales, stalls, converged, start.absorbed)
 
 
 def climb(
@@ -202,20 +181,30 @@ def climb(
     of its roots. ``ceiling`` is about as high as any peak is expected to be.
     """
     n, dim = points.shape
-    climbs = Climbs(points.copy(), heights.copy(), roots.copy(), np.zeros(n, bool), np.full(n, -1))
-    climber = _Climber(evaluator, climbs, confined, ceiling)
+    climbs = Climbs(
+        points.copy(),
+        heights.copy(),
+        roots.copy(),
+        moves=np.zeros((n, dim)),
+        slopes=np.zeros((n, dim)),
+        stalls=np.zeros(n, int),
+        converged=np.zeros(n, bool),
+        absorbed=np.full(n, -1),
+    )
+    steps_made = np.zeros(n, int)
     active = np.isfinite(heights)
     cost = step_cost(evaluator)
     while active.any() and evaluator.remaining >= cost:
         affordable = evaluator.remaining // (cost * (4 + dim // 2))  # climbs of the usual length
         rows = np.flatnonzero(active)[: max(1, affordable)]
-        climber.step(rows)
+        climbs[rows] = _stepped(evaluator, climbs[rows], steps_made[rows] == 0, confined, ceiling)
+        steps_made[rows] += 1
         if absorb is not None:
             climbs.absorbed[rows] = absorb(rows, climbs.points[rows], climbs.heights[rows])
         # Stragglers would make many small batches, so only one that leads goes on for long.
         lead = max(climbs.heights.max(), ceiling if ceiling < np.inf else -np.inf)
         leading = climbs.heights >= lead
         most_steps = np.where(leading, 40 + 6 * dim, SPARE_STEPS + 2 * dim)
-        active &= ~climbs.converged & (climbs.absorbed < 0) & (climber.steps_made < most_steps)
+        active &= ~climbs.converged & (climbs.absorbed < 0) & (steps_made < most_steps)
         follow(evaluator, evaluator.prior(climbs.points[leading & active]))
     return climbs

@@ -96,11 +96,9 @@ def _whitening(hessians: Array, held: Mask, floors: Array) -> tuple[Array, Array
     """
     values = np.ones(held.shape)
     vectors = diagonal(values)
-    for pattern in np.unique(held, axis=0):
-        rows = np.flatnonzero((held == pattern).all(axis=1))
-        free = np.flatnonzero(~pattern)
-        block = np.ix_(rows, free, free)
-        values[np.ix_(rows, free)], vectors[block] = np.linalg.eigh(hessians[block])
+    for peak, free in enumerate(~held):
+        block = np.ix_(free, free)
+        values[peak, free], vectors[peak][block] = np.linalg.eigh(hessians[peak][block])
     mixing = vectors / np.sqrt(np.maximum(values, floors[:, None]))[:, None]
     least = values.min(axis=1)
     mild = least > MILD_CURVATURE

@@ -47,6 +47,6 @@ def known_modes(
                 f"modes[{i}] = {wanted[i].tolist()} is out of bounds or at zero density"
             )
         peaks.seed(wanted, heights, axis_widths(evaluator, wanted, heights))
-    peaks.groups = joined_by_ridges(peaks)
-    tops, labels = peaks.modes()
-    return peaks.laplace, tops[labels].astype(np.int32)
+    groups = joined_by_ridges(peaks)
+    tops = np.where(groups[:, None] == groups, peaks.heights, -np.inf).argmax(axis=1)
+    return peaks.laplace, tops.astype(np.int32)

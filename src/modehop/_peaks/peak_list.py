@@ -65,12 +65,6 @@ class PeakList(Peaks):
     def keep(self, rows: Indices) -> None:
         self._set({name: getattr(self, name)[rows] for name in COLUMNS})
 
-    def modes(self) -> tuple[Indices, Indices]:
-        """The highest peak of each mode, and the mode of each peak."""
-        order = np.argsort(-self.heights, kind="stable")
-        _, first, labels = np.unique(self.groups[order], return_index=True, return_inverse=True)
-        return order[first], labels[np.argsort(order)]
-
     def add_hits(self, peaks: Indices) -> None:
         """Count a hit on each of these peaks, as often as it is named."""
         self.hits = self.hits + np.bincount(peaks, minlength=len(self))
@@ -156,7 +150,7 @@ class PeakList(Peaks):
     def _add_new(self, climbs: Climbs) -> None:
         """Refine the ends of these climbs, and add those that are new peaks."""
         evaluator = self.evaluator
-        hits = np.full(len(climbs.points), 0 if self._aiming else 1)
+        hits = np.full(len(climbs), 0 if self._aiming else 1)
         rows, hits = self._merge_duplicates(climbs, hits)
         climbs = climbs[rows]
         flat = np.zeros(len(rows), bool)
@@ -165,7 +159,7 @@ class PeakList(Peaks):
             moved = np.flatnonzero(rises > 0.5 + evaluator.dim / 8)  # too far for the old shape
             if not len(moved):
                 break
-            flat[moved], rises[moved] = _refine(evaluator, climbs, moved)
+            climbs[moved], flat[moved], rises[moved] = _refined(evaluator, climbs[moved])
             if rises.max() < NEGLIGIBLE_RISE:
                 break
             rows, hits = self._merge_duplicates(climbs, hits)
@@ -245,17 +239,12 @@ def _nearest_earlier(
     return nearest, same
 
 
-def _refine(evaluator: Evaluator, climbs: Climbs, rows: Indices) -> tuple[Mask, Array]:
-    """Measure the curvature at the ends of these climbs, and move them on from there, in place.
+def _refined(evaluator: Evaluator, ends: Climbs) -> tuple[Climbs, Mask, Array]:
+    """The climbs moved on from their ends, with the curvature measured there as their roots.
 
-    The curvature shows the way to a climb that had stalled on a ridge. Returns which ends are
-    flat, and how far each has risen.
+    The curvature shows the way to a climb that had stalled on a ridge. Also returns which ends
+    are flat, and how far each has risen.
     """
-    start = climbs[rows]
-    factors, flat = curvature(evaluator, start.points, start.heights, start.roots)
-    again = climb(evaluator, start.points, start.heights, factors)
-    climbs.points[rows] = again.points
-    climbs.heights[rows] = again.heights
-    climbs.roots[rows] = factors
-    climbs.converged[rows] = again.converged
-    return flat, again.heights - start.heights
+    factors, flat = curvature(evaluator, ends.points, ends.heights, ends.roots)
+    again = climb(evaluator, ends.points, ends.heights, factors)
+    return replace(again, roots=factors), flat, again.heights - ends.heights
