@@ -49,8 +49,6 @@ class Stretch:
 
     def _along_axes(self, rows: Array, power: int) -> Array:
         """The rows, scaled along each axis by this power of its length."""
-        if not len(self.lengths):
-            return rows
         return rows + (rows @ self.axes * (self.lengths**power - 1)) @ self.axes.T
 
     @cached_property

@@ -45,12 +45,6 @@ def best_of_cells(cells: Indices, log_weights: Array, most: int) -> Indices:
     return order[np.arange(len(cells)) - np.searchsorted(cells[order], cells[order]) < most]
 
 
-def rows_by_cell(cells: Indices, size: int = 0) -> list[Indices]:
-    """The rows of each cell's points, for at least ``size`` cells."""
-    ends = np.cumsum(np.bincount(cells, minlength=size))
-    return np.split(np.argsort(cells, kind="stable"), ends[:-1])
-
-
 def _centred(points: Array, period: Array) -> Array:
     """The points less their mean. Angles are first unwrapped about their circular mean."""
     wraps = period > 0
@@ -77,15 +71,14 @@ def conditional_log_widths(
     dim = points.shape[1]
     columns = np.hstack([points, targets])
     large = np.bincount(cells) > 4 * dim + 10
-    _, cells = np.unique(np.where(large[cells], cells, -1), return_inverse=True)
-    groups = rows_by_cell(cells)
+    groups, cells = np.unique(np.where(large[cells], cells, -1), return_inverse=True)
     units = np.empty((len(groups), columns.shape[1]))
     scatter = np.empty((*units.shape, columns.shape[1]))
-    for k, rows in enumerate(groups):
-        offsets = _centred(columns[rows], np.append(period, target_period))
+    for k in range(len(groups)):
+        offsets = _centred(columns[cells == k], np.append(period, target_period))
         units[k] = np.maximum(abs(offsets).max(axis=0), TINY)
         offsets /= units[k]
-        scatter[k] = offsets.T @ offsets / max(len(rows) - dim, 1)
+        scatter[k] = offsets.T @ offsets / max(len(offsets) - dim, 1)
     values, vectors = positive_spectrum(scatter[:, :dim, :dim])
     precision = vectors / values[:, None] @ vectors.swapaxes(1, 2)
     cross = scatter[:, :dim, dim:]

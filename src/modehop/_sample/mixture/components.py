@@ -10,7 +10,7 @@ from ..._checks import Array, Indices
 from ..._core import moments
 from ..._engine.mixture import Mixture
 from ..._geometry import TINY, displacement, positive_spectrum, usable_factors
-from .cells import effective_sizes, rows_by_cell
+from .cells import effective_sizes
 
 ANCHOR_POINTS = 2.0  # what a component's old shape is worth, beside new points
 SPLIT_SLACK = 0.187  # in log density: what cutting a Gaussian in half loses before EM heals it
@@ -90,7 +90,7 @@ def from_cells(anchor: Mixture, cells: Indices, cloud: Cloud) -> Mixture:
     """Each component fitted to its own points, which is how it keeps them in new coordinates."""
     gaps = np.ones((len(cells), len(anchor.period) + 1))
     gaps[:, :-1] = displacement(cloud.points, anchor.centres[cells], anchor.period)
-    groups = rows_by_cell(cells, len(anchor))
+    groups = [np.flatnonzero(cells == k) for k in range(len(anchor))]
     sums = np.array([(gaps[rows].T * cloud.weights[rows]) @ gaps[rows] for rows in groups])
     counts = cloud.independence * effective_sizes(cells, cloud.weights, len(anchor))
     return _from_sums(anchor, anchor.centres, sums, counts)

@@ -6,6 +6,7 @@ reference, so its errors cost efficiency and nothing else.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -55,32 +56,24 @@ def _kernel(first: Array, second: Array, length: float) -> Array:
     return (1 + first @ second.T / first.shape[1]) ** 2 + length**4 * smooth
 
 
-@dataclass(frozen=True)
-class _Whitening:
-    """A map to coordinates in which the mass about one peak is roughly a standard normal."""
+def _whitening(unfolding: Unfolding, period: Array, typical: Array) -> Callable[[Array], Array]:
+    """A map to coordinates in which these points of one peak are roughly a standard normal."""
 
-    unfolding: Unfolding
-    site: Array
-    period: Array
-    mean: Array
-    whitener: Array
+    def offsets(points: Array) -> Array:
+        return displacement(unfolding.forward(points)[0], typical[0], period)
 
-    @classmethod
-    def of(cls, unfolding: Unfolding, period: Array, points: Array) -> _Whitening:
-        offsets = displacement(unfolding.forward(points)[0], points[0], period)
-        mean = offsets.mean(axis=0)
-        factor = usable_factors((offsets - mean).T[None] / np.sqrt(len(points)), mean[None])[0]
-        return cls(unfolding, points[0], period, mean, invert_factors(factor))
-
-    def __call__(self, points: Array) -> Array:
-        offsets = displacement(self.unfolding.forward(points)[0], self.site, self.period)
-        return np.clip((offsets - self.mean) @ self.whitener.T, -1e3, 1e3)
+    mean = offsets(typical).mean(axis=0)
+    roots = (offsets(typical) - mean).T / np.sqrt(len(typical))
+    whitener = invert_factors(usable_factors(roots[None], mean[None])[0])
+    return lambda points: np.clip((offsets(points) - mean) @ whitener.T, -1e3, 1e3)
 
 
 class _Regression:
     """A Gaussian process (Rasmussen and Williams 2006), on top of a standard normal's log."""
 
-    def __init__(self, whitening: _Whitening, z: Array, heights: Array, length: float) -> None:
+    def __init__(
+        self, whitening: Callable[[Array], Array], z: Array, heights: Array, length: float
+    ) -> None:
         self.whitening = whitening
         self.z = z
         self.length = length
@@ -116,7 +109,7 @@ def _regressed(space: Space, typical: Array, states: States) -> _Regression | No
     knees = np.where(near, np.minimum(4 * distances, np.ptp(walls, axis=0) / 2), 0)
     found = []
     for bends in np.unique([0 * knees, knees], axis=0):
-        whitening = _Whitening.of(Unfolding(walls, bends), space.period, typical)
+        whitening = _whitening(Unfolding(walls, bends), space.period, typical)
         z = whitening(states.points)
         rows = np.flatnonzero(_within_reach(squares(z), dim))
         rows = rows[heights[rows] > heights[rows].max(initial=-np.inf) - USEFUL_FALL - dim]
