@@ -9,7 +9,6 @@ from .._geometry import displacement, row_norms
 from .climb import climb
 from .peak_list import VALLEY, PeakList
 
-RIDGE_TRIES = 3  # failures to join a neighbour, after which a group is taken to stand alone
 JOINING_PASSES = 4  # in each, every group tries its nearest neighbour
 RIDGE_RELIEF = 3.0  # in log density: peaks that differ by more are not on one level ridge
 RIDGE_DIP = 3 * VALLEY  # allows for climbs that stop short of the crest
@@ -22,7 +21,6 @@ def joined_by_ridges(peaks: PeakList) -> Indices:
     groups = peaks.groups.copy()
     if peaks.evaluator.dim == 1:
         return groups
-    tries = np.where(peaks.flat, RIDGE_TRIES, 0)
     distances = peaks.laplace.distances(peaks.points)
     distances += distances.T
     distances[~np.logical_or.outer(peaks.flat, peaks.flat)] = np.inf
@@ -30,7 +28,7 @@ def joined_by_ridges(peaks: PeakList) -> Indices:
     cost = len(RIDGE_STARTS) * STEPS_TO_CREST * (peaks.evaluator.dim + 3)  # of trying a pair
     for _ in range(JOINING_PASSES):
         distances[groups[:, None] == groups] = np.inf
-        ends = np.flatnonzero((tries > 0) & np.isfinite(distances.min(axis=1)))
+        ends = np.flatnonzero((peaks.flat > 0) & np.isfinite(distances.min(axis=1)))
         ends = ends[np.argsort(distances[ends].min(axis=1))]
         _, first_of_group = np.unique(groups[ends], return_index=True)
         ends = ends[np.sort(first_of_group)][: peaks.evaluator.remaining // cost]
@@ -39,13 +37,9 @@ def joined_by_ridges(peaks: PeakList) -> Indices:
         others = distances[ends].argmin(axis=1)
         distances[ends, others] = distances[others, ends] = np.inf
         with peaks.evaluator.allowing(3 * cost * len(ends)):
-            verdicts = _on_one_ridge(peaks, ends, others)
-        for end, other, joined in zip(ends, others, verdicts, strict=True):
-            pair = groups[[end, other]]
-            if joined:
-                groups[groups == pair.max()] = pair.min()
-            else:
-                tries[groups == groups[end]] -= 1
+            joined = _on_one_ridge(peaks, ends, others)
+        for end, other in zip(ends[joined], others[joined], strict=True):
+            groups[groups == groups[other]] = groups[end]
     return groups
 
 
