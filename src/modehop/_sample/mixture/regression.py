@@ -78,16 +78,14 @@ class _Regression:
         self.z = z
         self.length = length
         self.top = float(heights.max())
-        scale = z.shape[1] ** 2
-        noise = LEAST_NOISE + NOISE_A_FALL * (self.top - heights) ** 2
-        covariance = scale * _kernel(z, z, length) + np.diag(noise**2)
-        inverse = linalg.cho_solve(linalg.cho_factor(covariance), np.eye(len(z)))
-        coefficients = inverse @ (heights - self.top + squares(z) / 2)
-        misses = coefficients / inverse.diagonal()  # of each point if left out: their eq. 5.12
+        # The kernel's amplitude is the dimension, which is divided out.
+        noise = (LEAST_NOISE + NOISE_A_FALL * (self.top - heights) ** 2) / z.shape[1]
+        covariance = _kernel(z, z, length) + np.diag(noise**2)
+        self.inverse = linalg.cho_solve(linalg.cho_factor(covariance), np.eye(len(z)))
+        self.coefficients = self.inverse @ (heights - self.top + squares(z) / 2)
+        misses = self.coefficients / self.inverse.diagonal()  # of each if left out: their eq. 5.12
         typical = heights >= np.median(heights)
-        self.inverse = scale * inverse
-        self.coefficients = scale * coefficients
-        self.variance = scale * float(np.mean((misses * coefficients)[typical]))
+        self.variance = float(np.mean((misses * self.coefficients)[typical]))
         self.error = float(np.mean(abs(misses[typical])))
 
     def __call__(self, z: Array) -> tuple[Array, Array]:

@@ -23,13 +23,6 @@ KNEE_GAIN = 0.02  # in mean log density, which a new knee must earn beyond its n
 REACHES_WALL = 0.3  # of the median distance to a wall, within which some point must come
 
 
-def _bend(distance: Array, knee: Array) -> tuple[Array, Array]:
-    """What a knee adds to the distance from its wall, and the log slope of the map."""
-    near = distance < knee
-    log_ratio = np.log(np.where(near, np.maximum(distance, TINY), 1) / np.where(near, knee, 1))
-    return np.where(near, knee * (1 + log_ratio) - distance, 0), -log_ratio
-
-
 @dataclass(frozen=True, eq=False)
 class Unfolding:
     """A map of each coordinate that is logarithmic within a knee of its walls.
@@ -40,17 +33,22 @@ class Unfolding:
     walls: Array
     knees: Array
 
-    def forward(self, points: Array) -> tuple[Array, Array]:
-        """The unfolded points, and the log Jacobian of unfolding."""
+    def by_coordinates(self, points: Array) -> tuple[Array, Array]:
+        """The unfolded points, and the log slope of the map along each coordinate."""
         out = points.copy()
-        log_slopes = np.zeros(len(points))
+        log_slopes = np.zeros(points.shape, order="F")
         for i, wall, knee in self._bends:
             ratios = (points[:, i] - wall) / knee
             rows = np.flatnonzero(ratios < 1)
             logs = np.log(np.maximum(ratios[rows], TINY))
             out[rows, i] = wall + knee * (1 + logs)
-            log_slopes[rows] -= logs
+            log_slopes[rows, i] -= logs
         return out, log_slopes
+
+    def forward(self, points: Array) -> tuple[Array, Array]:
+        """The unfolded points, and the log Jacobian of unfolding."""
+        out, log_slopes = self.by_coordinates(points)
+        return out, log_slopes.sum(axis=1)
 
     def back(self, unfolded: Array) -> Array:
         """The inverse of `forward`."""
@@ -109,17 +107,11 @@ def refitted(current: Unfolding, sample: Sample, period: Array) -> Unfolding:
     if len(axes) == len(np.unique(axes)):  # no coordinate has a choice
         return current
     knees = np.array([pair for _, pair in candidates]).T
-    low, low_slope = _bend(points[:, axes] - current.walls[0, axes], knees[0])
-    high, high_slope = _bend(current.walls[1, axes] - points[:, axes], knees[1])
+    tried, log_slopes = Unfolding(current.walls[:, axes], knees).by_coordinates(points[:, axes])
     widths = conditional_log_widths(
-        current.forward(points)[0],
-        points[:, axes] + low - high,
-        sample.cells,
-        period,
-        period[axes],
-        axes,
+        current.forward(points)[0], tried, sample.cells, period, period[axes], axes
     )
-    scores = (low_slope + high_slope - widths).mean(axis=0)
+    scores = (log_slopes - widths).mean(axis=0)
     chosen = current.knees.copy()
     for i in np.unique(axes):
         own = np.flatnonzero(axes == i)
