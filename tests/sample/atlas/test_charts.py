@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from modehop._sample.atlas import bends, fitting
+from modehop._sample.atlas.funnel import Features
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a run silences NumPy's
 
@@ -50,3 +51,23 @@ def test_a_spline_has_its_inverse_and_its_slope(rng):
     np.testing.assert_allclose(splines.backward(y)[0], z, atol=1e-8)
     slopes = (splines.forward(z + 1e-7)[0] - y) / 1e-7
     np.testing.assert_allclose(np.log(slopes).sum(axis=1), log_volume, atol=1e-3)
+
+
+def test_gradients_by_features_are_pulled_back_to_the_drivers(rng):
+    features = Features(np.array([2, 0]), np.array([1.0, -3]), np.array([1e-3, 50]))
+    rows = np.zeros((20, 3))
+    rows[:, features.drivers] = features.origin + 3 * features.units * rng.standard_normal((20, 2))
+    by_features = rng.standard_normal(features(rows).shape)
+    pulled = features.pull(rows, by_features)
+    for k, step in enumerate(1e-5 * features.units[:, None] * np.eye(3)[features.drivers]):
+        rises = (by_features * (features(rows + step) - features(rows - step))).sum(axis=1)
+        np.testing.assert_allclose(pulled[:, k] * features.units[k], rises / 2e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("steepness", [0, 1, 1e12])
+def test_fewer_draws_than_dimensions_give_a_chart_whatever_their_gradients(rng, steepness):
+    open_, points = np.full(60, np.inf), rng.standard_normal((100, 60))
+    first = fitting.to_gaussian(np.zeros(60), np.eye(60), -open_, open_, np.zeros(60))
+    scores = -steepness * points[:, :1] * np.ones(60)
+    chart = fitting.to_draws(first, points[20:], scores[20:], points[:20])
+    assert np.isfinite(chart.draw(10, rng)).all()

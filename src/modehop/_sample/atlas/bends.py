@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..._checks import Array
+from ..._geometry import squares
 from .funnel_fit import NOISE_ERRORS
 from .layers import Splines
 
@@ -40,16 +41,14 @@ def _least_squares(u: Array, scores: Array) -> Array:
     """The free parameters of least misfit, by Levenberg-Marquardt on all the columns at once."""
     free = np.zeros((5, u.shape[1]))
     damping = np.full(u.shape[1], 1e-2 * len(u))
-    misfit = _misfit(free, u, scores)
     for _ in range(BEND_ITERATIONS):
+        misfit = _misfit(free, u, scores)
         nudged = [_misfit(free + step[:, None], u, scores).T for step in NUDGE * np.eye(len(free))]
         jacobian = (np.stack(nudged, axis=1) - misfit.T[:, None]) / NUDGE
         normal = jacobian @ jacobian.mT + damping[:, None, None] * np.eye(len(free))
         tried = free - np.linalg.solve(normal, jacobian @ misfit.T[..., None])[..., 0].T
-        trial = _misfit(tried, u, scores)
-        better = (trial**2).sum(axis=0) < (misfit**2).sum(axis=0)
+        better = squares(_misfit(tried, u, scores).T) < squares(misfit.T)
         free = np.where(better, tried, free)
-        misfit = np.where(better, trial, misfit)
         damping *= np.where(better, 0.4, 10)
     return free
 

@@ -7,10 +7,9 @@ A fit to draws minimises the Fisher divergence from a standard normal, the mean 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from ..._checks import Array
 from ..._geometry import TINY, row_norms, squares
@@ -39,10 +38,7 @@ def to_gaussian(centre: Array, factor: Array, lower: Array, upper: Array, period
     y = walls.invert(np.clip(centre, walls.lower + margins, walls.upper - margins)[None])
     scales = widths / abs(walls(y)[1][0])
     scales[walls.bounded] = scales[walls.bounded].clip(0, 1)
-    roots = factor / widths[:, None]
-    if abs(np.tril(roots, -1)).max() < LEAST_LOG_LENGTH / len(roots):
-        return Chart(walls, Stretch.diagonal(y[0], scales))
-    axes, lengths, _ = np.linalg.svd(roots)
+    axes, lengths, _ = np.linalg.svd(factor / widths[:, None])
     return Chart(walls, Stretch(y[0], scales, *_strongest(axes, lengths.clip(SCATTER_RIDGE**2), 0)))
 
 
@@ -59,13 +55,10 @@ def _principal_axes(offsets: Array, scores: Array) -> Array:
     spread, stiffness = (
         np.cov(rows.T, ddof=0).reshape(len(rows.T), -1) for rows in (offsets, scores)
     )
-    ridge = SCATTER_RIDGE * np.trace(spread)
-    values, basis = np.linalg.eigh(stiffness)
-    roots = np.sqrt(np.maximum(values, 0) + ridge)
-    scaled = basis * roots
-    values, inner = np.linalg.eigh(scaled.T @ spread @ scaled + np.diag(ridge * roots**2))
-    factor = (basis / roots) @ (inner * abs(values) ** 0.25)
-    return np.linalg.eigh(factor @ factor.T)[1]
+    ridge = SCATTER_RIDGE * np.eye(len(spread))
+    spread += ridge * np.trace(spread)
+    values, vectors = linalg.eigh(spread, stiffness + ridge * np.trace(spread + stiffness), type=2)
+    return np.linalg.eigh(vectors * np.sqrt(abs(values)) @ vectors.T)[1]
 
 
 def _stretches(y: Array, scores: Array) -> list[Stretch]:
@@ -105,15 +98,6 @@ def _with_tails(chart: Chart, points: Array) -> list[Chart]:
     ]
 
 
-class _Stage(NamedTuple):
-    """Charts that differ only in their stretch, and the draws within their outer layers."""
-
-    likelihood: float  # the best chart's mean log density at the held-out points
-    charts: list[Chart]
-    y: Array
-    scores: Array
-
-
 def to_draws(old: Chart, points: Array, gradients: Array, held_out: Array) -> Chart:
     """The chart that is likeliest at the held-out points, fitted layer by layer from the outermost.
 
@@ -123,23 +107,19 @@ def to_draws(old: Chart, points: Array, gradients: Array, held_out: Array) -> Ch
     def likelihood(chart: Chart) -> float:
         return float(chart.log_density(held_out).mean())
 
-    def stretched(outer: Chart, y: Array, scores: Array) -> _Stage:
-        charts = [replace(outer, stretch=stretch) for stretch in _stretches(y, scores)]
-        return _Stage(max(map(likelihood, charts)), charts, y, scores)
-
-    plain = stretched(Chart(old.walls, old.stretch), *undone(old.walls, points, gradients))
-    stages = [plain]
-    if drivers := funnel_fit.drivers_of(plain.y, plain.scores):
-        features = funnel_fit.features_of(plain.y, drivers)
-        learnt = funnel_fit.basis_for(features, plain.y, plain.scores, plain.charts[0].stretch)
+    y, scores = undone(old.walls, points, gradients)
+    plain = [Chart(old.walls, stretch) for stretch in _stretches(y, scores)]
+    stages = [plain]  # each holds charts that differ only in their stretch
+    if features := funnel_fit.features_of(y, scores):
+        learnt = funnel_fit.basis_for(features, y, scores, plain[0].stretch)
         for basis in [None, learnt] if learnt else [None]:
-            draws = undone(basis, plain.y, plain.scores) if basis else (plain.y, plain.scores)
+            draws = undone(basis, y, scores) if basis else (y, scores)
             funnel = funnel_fit.fitted(features, *draws)
-            outer = replace(plain.charts[0], funnel=funnel, basis=basis)
-            stages.append(stretched(outer, *undone(funnel, *draws)))
-            funnel.gain = stages[-1].likelihood - plain.likelihood
-    _, charts, y, scores = max(stages, key=lambda stage: stage.likelihood)
+            stretches = _stretches(*undone(funnel, *draws))
+            stages.append([Chart(old.walls, each, None, funnel, basis) for each in stretches])
+            funnel.gain = max(map(likelihood, stages[-1])) - max(map(likelihood, plain))
+    charts = max(stages, key=lambda stage: max(map(likelihood, stage)))
     candidates = [tailed for chart in charts for tailed in _with_tails(chart, points[::4])]
-    if bent := bends.fitted(*undone(charts[0].stretch, y, scores)):
+    if bent := bends.fitted(*undone(charts[0], points, gradients)):
         candidates += [replace(charts[0], bends=bent, dof=dof) for dof in (np.inf, *CHART_DOFS)]
     return max([*charts, *candidates], key=likelihood)

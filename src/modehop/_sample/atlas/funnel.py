@@ -12,6 +12,7 @@ from .layers import Mapped
 
 DRIVER_KNEES = np.array([-1.3, 0, 1.3])  # in standard deviations, where a curve may turn
 LARGEST_LOG_SCALE = 30.0  # keeps a funnel's far reaches finite
+COMPLEX_STEP = 1e-20  # in standard deviations; with no subtraction, it may be below rounding
 
 
 @dataclass
@@ -26,38 +27,27 @@ class Features:
     def _pairs(self) -> tuple[Indices, Indices]:
         return np.triu_indices(len(self.drivers), 1)
 
-    def _standard(self, rows: Array) -> tuple[Array, Array, Array]:
-        """The standardised drivers, a damping that grows with them, and the damped drivers.
-
-        A damped driver grows as a square root, so that a product of two grows as a line.
-        """
-        t = (rows[:, self.drivers] - self.origin) / self.units
-        damping = 1 + t * t / 4
-        return t, damping, t / damping**0.25
+    def _at(self, drivers: Array) -> Array:
+        """The features of these values of the drivers, which `pull` needs to be analytic."""
+        t = (drivers - self.origin) / self.units
+        curves = np.sqrt(1 + (t[..., None] - DRIVER_KNEES) ** 2)
+        curves = curves.reshape(*t.shape[:-1], t.shape[-1] * len(DRIVER_KNEES))
+        damped = t / np.sqrt(np.sqrt(1 + t * t / 4))  # so that a product of two grows as a line
+        products = damped[..., self._pairs[0]] * damped[..., self._pairs[1]]
+        return np.concatenate([np.ones_like(t[..., :1]), t, curves, products], axis=-1)
 
     def __call__(self, rows: Array) -> Array:
         """The value of each feature, as (point, feature)."""
-        t, _, damped = self._standard(rows)
-        first, second = self._pairs
-        curves = np.hypot(1, t[:, :, None] - DRIVER_KNEES)
-        curves = curves.reshape(len(t), t.shape[1] * len(DRIVER_KNEES))
-        return np.hstack([np.ones((len(t), 1)), t, curves, damped[:, first] * damped[:, second]])
+        return self._at(rows[:, self.drivers])
 
     def pull(self, rows: Array, by_features: Array) -> Array:
-        """Gradients by the features, as gradients by the drivers."""
-        t, damping, damped = self._standard(rows)
-        first, second = self._pairs
-        n, k = t.shape
-        gaps = t[:, :, None] - DRIVER_KNEES
-        _, by_lines, by_curves, by_pairs = np.split(
-            by_features, [1, 1 + k, 1 + k + k * len(DRIVER_KNEES)], 1
-        )
-        pulled = by_lines + (by_curves.reshape(gaps.shape) * gaps / np.hypot(1, gaps)).sum(axis=2)
-        if k > 1:
-            by_pair = np.zeros((n, k, k))
-            by_pair[:, first, second] = by_pair[:, second, first] = by_pairs
-            pulled += (by_pair @ damped[..., None])[..., 0] * (damping + 1) / 2 / damping**1.25
-        return np.asarray(pulled / self.units)
+        """Gradients by the features, as gradients by the drivers.
+
+        The slope of a feature is the imaginary part that a small imaginary step gives it.
+        """
+        nudged = self._at(rows[:, None, self.drivers] + 1j * COMPLEX_STEP * np.diag(self.units))
+        slopes = nudged.imag / COMPLEX_STEP / self.units[:, None]
+        return np.asarray(np.einsum("nkf,nf->nk", slopes, by_features))
 
 
 @dataclass

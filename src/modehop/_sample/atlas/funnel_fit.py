@@ -46,8 +46,11 @@ def _explained(inputs: Array, outputs: Array) -> Array:
     return np.asarray(np.maximum(gains, 0).sum(axis=1) / len(inputs))
 
 
-def drivers_of(y: Array, scores: Array) -> list[int]:
-    """The coordinates that predict the sizes of the others' scores, by forward selection."""
+def features_of(y: Array, scores: Array) -> Features | None:
+    """The features of any coordinates that predict the sizes of the others' scores.
+
+    These drivers are found by forward selection, and standardised on the draws ``y``.
+    """
     inputs = _standard(y)
     outputs = _standard(_log_widths(_sizes(scores)))
     drivers: list[int] = []
@@ -59,7 +62,8 @@ def drivers_of(y: Array, scores: Array) -> list[int]:
         unit = inputs[:, drivers[-1]] / (np.linalg.norm(inputs[:, drivers[-1]]) + TINY)
         inputs -= np.outer(unit, unit @ inputs)
         outputs -= np.outer(unit, unit @ outputs)
-    return drivers
+    units = y[:, drivers].std(axis=0) + TINY
+    return Features(np.array(drivers), y[:, drivers].mean(axis=0), units) if drivers else None
 
 
 class _Regression:
@@ -98,11 +102,6 @@ def _rough_log_scales(lines: Array, scores: Array) -> Array:
     found = slopes @ _log_widths(sizes)
     # The floor flattens the slopes, less so once they are divided out.
     return np.asarray(found + slopes @ _log_widths(sizes * np.exp(lines @ found)))
-
-
-def features_of(y: Array, drivers: list[int]) -> Features:
-    """The features of these drivers, standardised on the draws ``y``."""
-    return Features(np.array(drivers), y[:, drivers].mean(axis=0), y[:, drivers].std(axis=0) + TINY)
 
 
 def fitted(features: Features, y: Array, scores: Array) -> Funnel:

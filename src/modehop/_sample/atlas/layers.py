@@ -43,10 +43,6 @@ class Stretch:
     axes: Array  # (dim, rank), orthonormal
     lengths: Array
 
-    @classmethod
-    def diagonal(cls, centre: Array, scales: Array) -> Stretch:
-        return cls(centre, scales, np.zeros((len(centre), 0)), np.zeros(0))
-
     def _along_axes(self, rows: Array, power: int) -> Array:
         """The rows, scaled along each axis by this power of its length."""
         return rows + (rows @ self.axes * (self.lengths**power - 1)) @ self.axes.T

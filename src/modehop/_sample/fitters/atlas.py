@@ -50,10 +50,6 @@ PLAIN_RATE = 0.2  # of jumps with no ladder
 DISTINCT = 2.0  # in log density, by which a chart must beat each other at two held-out walkers
 
 
-def _ranked(hints: list[Hint]) -> list[Hint]:
-    return sorted(hints, key=lambda hint: -hint.log_share)
-
-
 @dataclass
 class AtlasFitter(Fitter):
     group: Group
@@ -66,7 +62,7 @@ class AtlasFitter(Fitter):
     @classmethod
     def of(cls, found: Found) -> AtlasFitter:
         assert found.components is not None
-        return cls(found.known.group, hints=_ranked(hints_from(found.components, None)))
+        return cls(found.known.group, hints=hints_from(found.components, None))
 
     @property
     def _masses(self) -> Array:
@@ -98,7 +94,7 @@ class AtlasFitter(Fitter):
 
     def add(self, found: Found, rng: np.random.Generator) -> None:
         if found.components:
-            self.hints = _ranked(self.hints + hints_from(found.components, found.points))
+            self.hints += hints_from(found.components, found.points)
             self.surveyed |= found.points is not None
         elif found.points and self.basins:
             factor = np.diag(self._heaviest.points.std(axis=0) + TINY)
@@ -174,7 +170,7 @@ class AtlasFitter(Fitter):
         return walkers
 
     def _admit(self, evaluator: Evaluator) -> None:
-        """Give the first few hints a chart and walkers each."""
+        """Give a few of the heaviest hints a chart and walkers each."""
         for hint in most_distinct(self.hints, ADMITTED, evaluator.period):
             if evaluator.remaining < BASIN_WALKERS:
                 return

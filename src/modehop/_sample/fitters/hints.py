@@ -62,9 +62,9 @@ def hints_at(states: States, factor: Array) -> list[Hint]:
 
 
 def most_distinct(hints: list[Hint], most: int, period: Array) -> list[Hint]:
-    """The first few hints, passing over those that lie near an earlier one."""
+    """The few heaviest hints, passing over those that lie near a heavier one."""
     chosen: list[Hint] = []
-    for hint in hints:
+    for hint in sorted(hints, key=lambda hint: -hint.log_share):
         if len(chosen) < most and all(hint.is_apart_from(other, period) for other in chosen):
             chosen.append(hint)
     return chosen
