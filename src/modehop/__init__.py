@@ -12,11 +12,15 @@ from ._results.summary import Summary
 from ._results.verdict import ConvergenceWarning
 from ._sample.sample import sample
 from ._samplers import HAT, ParallelTempering, QuanTA, SimulatedTempering, TemperedTransitions
+from ._studies.calibrate import calibrate
+from ._studies.comparison import Comparison, compare
+from ._studies.study import Study
 
 __version__ = "0.1.0"
 
 __all__ = [
     "HAT",
+    "Comparison",
     "ConvergenceWarning",
     "EnergyTarget",
     "Mode",
@@ -24,9 +28,12 @@ __all__ = [
     "QuanTA",
     "Result",
     "SimulatedTempering",
+    "Study",
     "Summary",
     "Target",
     "TemperedTransitions",
+    "calibrate",
+    "compare",
     "from_numpyro",
     "from_pymc",
     "ladders",

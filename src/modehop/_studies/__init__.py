@@ -1,0 +1,1 @@
+"""What takes several runs: comparing models, and calibrating one on simulated data."""
