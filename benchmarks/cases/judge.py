@@ -1,15 +1,19 @@
 """When a run is right: every error for which its case has a tolerance is within it."""
 
+import runpy
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from arviz_stats.base import array_stats
-from scipy import spatial
 
 from .case import Array, Case, Reference
 
 TAIL = 0.05  # the share of the draws beyond each of the reference's outer quantiles
+PRIOR_QUANTILES = 512
+# The judge of a lost truth is this checkout's, whichever version of modehop is being measured.
+LOST = runpy.run_path(str(Path(__file__).parents[2] / "src/modehop/_studies/lost.py"))
 
 
 def errors_of(
@@ -38,8 +42,7 @@ def errors_of(
     if truth.modes is not None and modes is not None:
         errors["modes"] = modes - truth.modes
     if truth.draw is not None:
-        errors["above"] = _height_above(case, points)
-        errors["isolation"] = _isolation_in_cube(case, draws)
+        errors |= _misses_of_truth(case, draws)
     if "noise" in case.tolerances:
         ess = array_stats.ess(draws, chain_axis=0, draw_axis=1, method="bulk")
         errors["noise"] = ess.min() ** -0.5
@@ -92,42 +95,18 @@ def weight_misses(case: Case, result: Any) -> list[float]:
     return misses
 
 
-def isolation(point: Array, chains: Array) -> float:
-    """How far a point lies from the draws, over the farthest that any chain strays from the rest.
-
-    It is the worst of each coordinate alone and of all together. Above 1, an exact draw is rare.
-    """
-    dim = len(point)
-    scale = chains.reshape(-1, dim).std(axis=0) + 1e-300
-    point = point / scale
-    chains = chains[:, :: max(chains.shape[1] // 1000, 1)] / scale
-    half = len(chains) // 2
-    first = chains[:half].reshape(-1, dim)
-    second = chains[half:].reshape(-1, dim)
-    worst = 0.0
-    for columns in [*([j] for j in range(dim)), list(range(dim))]:
-        one = spatial.cKDTree(first[:, columns])
-        other = spatial.cKDTree(second[:, columns])
-        stray = max(one.query(second[:, columns])[0].max(), other.query(first[:, columns])[0].max())
-        distance = min(one.query(point[columns])[0], other.query(point[columns])[0])
-        worst = max(worst, distance / (stray + 1e-300))
-    return float(worst)
-
-
-def _isolation_in_cube(case: Case, draws: Array) -> float:
-    """The exact draw's isolation, in coordinates in which the prior is uniform."""
-
-    def in_cube(x: Array) -> Array:
-        priors = case.options["prior"].values()
-        return np.stack([prior.cdf(x[..., j]) for j, prior in enumerate(priors)], axis=-1)
-
-    return isolation(in_cube(case.reference.draw), in_cube(draws))
-
-
-def _height_above(case: Case, points: Array) -> float:
-    """By how much the exact draw's log likelihood beats every other's, or else 0."""
-    height = case.log_prob(case.reference.draw[None])[0]
-    return np.maximum(height - case.log_prob(points).max(), 0.0)
+def _misses_of_truth(case: Case, draws: Array) -> dict[str, float]:
+    """How far the draws are from an exact one, as ``modehop.calibrate`` judges it."""
+    truth = case.reference.draw
+    priors = case.options["prior"]
+    shares = (np.arange(PRIOR_QUANTILES) + 0.5) / PRIOR_QUANTILES
+    quantiles = np.column_stack([prior.ppf(shares) for prior in priors.values()])
+    wraps = np.array([name in case.periodic for name in priors])
+    heights = case.log_prob(draws.reshape(-1, len(truth)))
+    return {
+        "above": LOST["height_above"](case.log_prob(truth[None])[0], heights),
+        "isolation": LOST["isolation"](truth, draws, quantiles, wraps),
+    }
 
 
 def _shape_errors(truth: Reference, values: Array) -> dict[str, float]:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import default_rng
 
 from ..case import Case, Reference
+from ..judge import LOST
 
 NAMES = (
     "planets", "tones", "lines", "decays", "chirp", "microlens",
     "film", "regimes", "transit", "sources", "network", "factors",
 )  # fmt: skip
-TOLERANCES = {"above": 1.0, "isolation": 2.0}
 
 
 def injection(name: str, number: int) -> Case:
@@ -30,5 +30,5 @@ def injection(name: str, number: int) -> Case:
         periodic=family.periodic,
         options={"prior": dict(family.prior)},
         reference=Reference(draw=truth),
-        tolerances=TOLERANCES,
+        tolerances=LOST["LIMITS"],
     )

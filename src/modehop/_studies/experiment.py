@@ -159,7 +159,7 @@ class Experiment:
         _, prior_draws = draw_prior(injection.target, PRIOR_DRAWS, self.rng(number, Stream.SCALES))
         misses = {
             "above": lost.height_above(height, heights),
-            "isolation": lost.isolation(injection.truth, result.draws, prior_draws, period),
+            "isolation": lost.isolation(injection.truth, result.draws, prior_draws, period > 0),
         }
         is_lost = any(misses[name] > limit for name, limit in lost.LIMITS.items())
         return Outcome(number, ranks, height, is_lost, bool(result.warnings), result.n_evals)

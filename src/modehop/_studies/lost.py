@@ -21,11 +21,12 @@ def height_above(height: float, heights: Array) -> float:
     return float(np.maximum(height - heights.max(), 0.0))
 
 
-def isolation(truth: Array, draws: Array, prior_draws: Array, period: Array) -> float:
+def isolation(truth: Array, draws: Array, prior_draws: Array, wraps: NDArray[np.bool_]) -> float:
     """The truth's distance from the draws, over the farthest that half of them stray from the rest.
 
     It is the worst of each parameter alone and of all together, on scales on which the prior is
-    uniform. ``draws`` is (chain, draw, dim), and ``prior_draws`` is (draw, dim).
+    uniform. ``draws`` is (chain, draw, dim), and ``prior_draws`` is (draw, dim). ``wraps`` marks
+    the angles.
     """
     dim = len(truth)
     step = max(draws[..., 0].size // COMPARED_DRAWS, 1)
@@ -34,7 +35,7 @@ def isolation(truth: Array, draws: Array, prior_draws: Array, period: Array) -> 
         return 0.0
     for j in range(dim):
         points[:, j] = _prior_shares(points[:, j], prior_draws[:, j])
-        if period[j]:
+        if wraps[j]:
             points[:, j] = _centred_turns(points[:, j])
     spread = points[1:].std(axis=0)
     points /= np.where(spread > 0, spread, 1)

@@ -1,8 +1,8 @@
-"""Whether ranks are uniform: a test of each P-P curve, the band that goes with it, and a joint test.
+"""Whether ranks are uniform: a test of each P-P curve, its band, and a test of them all.
 
 At each of some shares, the count of ranks below it is binomial. A curve's statistic is the least
-tail probability of those counts, so it weighs the ends of the curve as much as the middle. This is
-the test of Säilynoja, Bürkner and Vehtari (2022, arXiv:2103.10522).
+tail probability of those counts, so it weighs the ends of the curve as much as the middle. The band
+is after Säilynoja, Bürkner and Vehtari (2022, Statistics and Computing 32, 32).
 """
 
 from __future__ import annotations
