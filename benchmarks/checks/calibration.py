@@ -98,8 +98,9 @@ def nested(data_sets: int = 200) -> None:
 
     def fit(design, data):
         prior = [stats.norm()] * design.shape[1]
-        options = {"vectorized": True, "max_evals": 6000, "rng": rng}
-        return modehop.sample(log_likelihood, prior=prior, args=(design, data), **options)
+        return modehop.sample(
+            log_likelihood, prior=prior, args=(design, data), vectorized=True, rng=rng
+        )
 
     def exact_log_evidence(design, data):
         covariance = design @ design.T + noise**2 * np.eye(len(data))
