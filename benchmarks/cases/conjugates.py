@@ -79,7 +79,7 @@ def aliased(modes: int) -> Conjugate:
 
     def sampler(data: Array, n: int, rng: Generator) -> Array:
         turns = rng.choice(rng.permutation(3)[:modes], (n, 1))
-        return (rng.vonmises(data, 20, (n, 1)) + TAU * turns) / 3 % TAU
+        return (data + rng.vonmises(0, 20, (n, 1)) + TAU * turns) / 3 % TAU
 
     return Conjugate(
         {"angle": stats.uniform(0, TAU)},

@@ -168,7 +168,9 @@ def _conducted(
         missing = [number for number in range(runs) if number not in done]
         bar = stack.enter_context(closing(Progress(own.progress)))
         _show(bar, list(done.values()), runs)
-        coming = stack.enter_context(closing(outcomes(experiment, missing, own.pool, own.pool_size)))
+        coming = stack.enter_context(
+            closing(outcomes(experiment, missing, own.pool, own.pool_size))
+        )
         try:
             for outcome in coming:
                 done[outcome.number] = outcome

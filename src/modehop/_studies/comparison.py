@@ -95,7 +95,7 @@ def _lacks_prior(result: Result) -> bool:
     """Whether a density was integrated as it stood, with no prior stated beside it."""
     report = result._report
     has_coordinates = report.period.size > 0  # an EnergyTarget's evidence is a mean over its prior
-    return has_coordinates and report.fixed is None and result.log_likelihood is None
+    return has_coordinates and not report.has_normalised_prior and result.log_likelihood is None
 
 
 def _prior_shares(given: Any, names: list[str]) -> Array:

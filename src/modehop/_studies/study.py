@@ -199,16 +199,19 @@ def _fault(name: str, ranks: Array) -> str:
     # Each has a mean of 0 and a variance of 1 for a uniform rank.
     shift = np.mean(np.sqrt(12) * (ranks - 0.5))
     spread = np.mean(np.sqrt(180) * ((ranks - 0.5) ** 2 - 1 / 12))
-    if name == LOG_LIKELIHOOD:
-        if shift > 0:
-            return "The truths fit the data better than the draws do, as if data were ignored."
-        return "The draws fit the data better than the truths do, as if the noise were understated."
     # Ranks that crowd one end are spread out too, but by under twice as much.
-    if 2 * abs(shift) > abs(spread):
-        return f"The draws of {name} tend to lie {'below' if shift > 0 else 'above'} the truth."
-    if spread > 0:
-        return f"The errors of {name} are too small, or a mode is missed."
-    return f"The errors of {name} are too large."
+    is_shifted = 2 * abs(shift) > abs(spread)
+    if name != LOG_LIKELIHOOD:
+        if is_shifted:
+            return f"The draws of {name} tend to lie {'below' if shift > 0 else 'above'} the truth."
+        if spread > 0:
+            return f"The errors of {name} are too small, or a mode is missed."
+        return f"The errors of {name} are too large."
+    if not is_shifted:
+        return "The truths' log likelihoods are not spread like those of the draws."
+    if shift > 0:
+        return "The truths fit the data better than the draws do, as if data were ignored."
+    return "The draws fit the data better than the truths do, as if the noise were understated."
 
 
 def _counted(count: int, noun: str) -> str:
