@@ -33,7 +33,7 @@ class Conjugate:
         return np.column_stack(columns).astype(float)
 
 
-# Four normal means, of which only the differences are measured: their correlations are 0.97.
+# Four normal means, of which only the differences are measured: their correlations are 0.96.
 DESIGN = 10 * (np.eye(4) - 1 / 4)
 COVARIANCE = np.linalg.inv(np.eye(4) + DESIGN.T @ DESIGN)
 CORRELATED = Conjugate(

@@ -49,7 +49,7 @@ WRONG = {
 
 
 def exact_runs(model: Conjugate, runs: int, rng: np.random.Generator):
-    """Each run's truth and (chain, draw, column) draws, with the log likelihood as a last column."""
+    """Each run's truth and (chain, draw, column) draws. The last column is the log likelihood."""
     for truth in model.draw_prior(runs, rng):
         data = model.simulate(truth, rng)
         points = np.vstack([truth, model.sampler(data, DRAWS, rng)])
