@@ -131,7 +131,12 @@ class Study:
         return sorted(self._tested, key=self._p_values.__getitem__)
 
     def _headline(self) -> str:
-        verdict = "Calibration passed" if self.passed else "CALIBRATION FAILED"
+        if self.passed:
+            verdict = "Calibration passed"
+        elif self._suspects or self._lost_too_many():
+            verdict = "CALIBRATION FAILED"
+        else:
+            verdict = "CALIBRATION INCOMPLETE"
         ranked = _counted(self._uniformity.runs, "run")
         return f"{verdict}: {ranked}, p = {self.p_value:.2g}"
 
