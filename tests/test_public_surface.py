@@ -33,6 +33,8 @@ def surface(module):
             "Result",
             "Mode",
             "Summary",
+            "Comparison",
+            "Study",
             "ConvergenceWarning",
         ):  # users do not make these
             yield name
