@@ -166,6 +166,13 @@ def test_another_studys_checkpoint_is_refused(change, cause, stand_in, tmp_path)
     assert path.read_bytes() == before
 
 
+def test_load_says_what_a_studys_checkpoint_is(stand_in, tmp_path):
+    stand_in()
+    study_of(checkpoint=tmp_path / "study")
+    with pytest.raises(ValueError, match="a study's checkpoint"):
+        modehop.load(tmp_path / "study")
+
+
 def test_a_run_that_raises_is_named_and_retried(stand_in, tmp_path):
     seen = stand_in()
     whole = study_of(runs=20)

@@ -41,6 +41,8 @@ def _check_sizes(report: Report, chunk: State) -> None:
 def read(path: Path) -> tuple[Report, State]:
     with FileIO(path) as file:
         chunks, saved = archive.read(file, path)
+        if "study" in saved:
+            raise ValueError(f"{path} is a study's checkpoint: the same call of calibrate reads it")
         try:
             report, draws = records.from_plain(Report, saved["report"]), Draws()
             if not 0 < report.chains <= 2**31:
