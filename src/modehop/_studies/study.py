@@ -153,6 +153,8 @@ class Study:
             yield f"- {_fault(name, self._tested[name])}"
         if suspects:
             advice = "Check that simulate and log_likelihood describe the same model."
+            if self.warned:
+                advice += " As some runs warned, try a larger max_evals too."
             if self.p_value > BEYOND_CHANCE:
                 advice = "A right model fails one study in twenty, and more runs would tell."
             yield advice
@@ -215,7 +217,7 @@ def _fault(name: str, ranks: Array) -> str:
     if not is_shifted:
         return "The truths' log likelihoods are not spread like those of the draws."
     if shift > 0:
-        return "The truths fit the data better than the draws do, as if data were ignored."
+        return "The truths fit better than the draws, as if data were ignored or a peak missed."
     return "The draws fit the data better than the truths do, as if the noise were understated."
 
 
