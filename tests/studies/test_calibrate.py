@@ -235,8 +235,8 @@ def test_lost_truths_are_named(stand_in, seed):
     assert 6 <= len(study.lost) <= 35
     assert not study.passed
     assert "too many for chance" in study._repr_html_()
-    truth, _ = study.simulated(study.lost[0])
-    assert abs(study.rerun(study.lost[0]).draws - truth).min() > 0.1
+    gaps = [abs(study.rerun(n).draws - study.simulated(n)[0]).min() for n in study.lost]
+    assert np.median(gaps) > 1  # a stray one may merely lie far out in a tail
 
 
 def test_the_plot_has_a_curve_for_each_quantity(plain):
