@@ -15,6 +15,7 @@ from .text import Table, listed, rounded, with_error
 from .verdict import STOPS
 from .view import ResultView
 
+NOTABLE_DOUBT = 0.02  # of the mass: about the lightest solution that is quoted
 MOST_MODES = 8
 MOST_PARAMETERS = 12
 MOST_DERIVED = 6
@@ -97,6 +98,11 @@ def _parts(result: ResultView) -> Iterator[str | Table]:
             f"solution{'s' * (count > 1)}. The tables are of folded(), which brings them together."
         )
     yield from _modes(shown)
+    if (doubt := report.stats.get("mass_in_doubt", 0)) >= NOTABLE_DOUBT:
+        yield (
+            "Some valleys are in doubt, so another seed may join or split these modes, and move "
+            f"about {doubt:.0%} of the mass between them. The draws are not affected."
+        )
     if report.stats.get("has_unlisted_peaks"):
         yield (
             "There are more peaks than can be listed, so each of these modes includes its "

@@ -1,5 +1,7 @@
 """The modes are the density's own."""
 
+import itertools
+
 import numpy as np
 import pytest
 from results import exact
@@ -7,7 +9,7 @@ from scipy import stats
 
 import modehop
 from modehop._results.report import Report
-from modehop._sample.modes import consensus
+from modehop._sample.modes import consensus, joins
 from modehop._sample.modes.partition import Partition, _leading_cells
 from modehop._storage import records, tree
 
@@ -173,6 +175,14 @@ def test_a_sliver_that_the_fold_cuts_off_keeps_its_mode(rng):
 def test_a_plain_valley_is_not_in_doubt(rng):
     result = exact.pair(rng, 9, 3, [0.7, 0.3]).result(rng)
     assert result.stats["mass_in_doubt"] < consensus.NEGLIGIBLE
+    assert "in doubt" not in repr(result)
+
+
+def test_the_report_says_that_a_valley_is_in_doubt(rng, monkeypatch):
+    verdicts = itertools.cycle([True, False])
+    monkeypatch.setattr(joins, "is_parted", lambda *_: next(verdicts))
+    result = exact.pair(rng, 5, 1, [0.7, 0.3]).result(rng)
+    assert "Some valleys are in doubt" in repr(result) and result.modes[0].weight_error > 0.1
 
 
 @pytest.mark.parametrize("parted", [2, 5])
