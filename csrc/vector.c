@@ -1,6 +1,8 @@
 #include "vector.h"
 
+#include <stddef.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "lane_math.h"
 

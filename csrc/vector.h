@@ -2,6 +2,7 @@
 #ifndef MH_VECTOR_H
 #define MH_VECTOR_H
 
+#include "flow.h"
 #include "random.h"
 
 /* Points are padded with zeros to a multiple of this many coordinates. */
@@ -44,6 +45,14 @@ typedef struct {
        (dof + dim) / 2. Padding has the height -inf. The terms go to kept, unless it is null. */
     double (*log_sum)(int k, const double *shapes, const double *distances, double beta, int *leader,
                       double *kept);
+    /* Takes a block of points through one coupling of a flow, or back. Either way, it adds the
+       forward log Jacobian to log_slopes. */
+    void (*couple)(const mh_flow *flow, int layer, int back, mh_column *x, double *log_slopes,
+                   mh_tape *tape);
+    /* Takes a loss's slopes back through a coupling, and adds to its gradient by the weights.
+       ``pulls`` holds its slope by each point's sum of log scales. */
+    void (*uncouple)(const mh_flow *flow, int layer, const mh_tape *tape, const float *pulls,
+                     mh_row *by_x, mh_row *gradient);
 } mh_vector_loops;
 
 extern mh_vector_loops mh_vector;

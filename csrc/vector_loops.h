@@ -93,11 +93,12 @@ TARGET static int NAMED(nearest)(int dim, int k, const double *restrict centres,
     return best;
 }
 
+#include "flow_loops.h"
 #include "mixture_loops.h"
 
 static const mh_vector_loops NAMED(loops) = {
     LABEL, NAMED(normals), NAMED(steps), NAMED(advance), NAMED(inside), NAMED(packed_norm),
-    NAMED(nearest), NAMED(lane_distances), NAMED(log_sum)};
+    NAMED(nearest), NAMED(lane_distances), NAMED(log_sum), NAMED(couple), NAMED(uncouple)};
 
 #undef NAMED
 #undef TARGET

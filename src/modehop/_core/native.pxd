@@ -14,6 +14,18 @@ cdef extern from "random.h" nogil:
     double mh_exponential(mh_stream *s)
     double mh_gamma(mh_stream *s, double shape)
 
+cdef extern from "flow.h" nogil:
+    enum: MH_WIDTH, MH_FLOW_DIM
+    ctypedef float mh_row[MH_WIDTH]
+    ctypedef double mh_column[MH_WIDTH]
+    ctypedef struct mh_flow:
+        int dim, layers
+        const int *orders
+        const mh_row *weights
+    ctypedef struct mh_tape:
+        pass
+    int mh_coupling_rows(int dim)
+
 cdef extern from "vector.h" nogil:
     enum: MH_LANES, MH_AHEAD
     ctypedef struct mh_vector_loops:
@@ -21,6 +33,10 @@ cdef extern from "vector.h" nogil:
         void (*normals)(int n, const uint64_t *words, float *z) noexcept nogil
         void (*steps)(int dim, const float *factor, mh_stream *stream, uint64_t *words, float *z,
                       float *steps) noexcept nogil
+        void (*couple)(const mh_flow *flow, int layer, int back, mh_column *x, double *log_slopes,
+                       mh_tape *tape) noexcept nogil
+        void (*uncouple)(const mh_flow *flow, int layer, const mh_tape *tape, const float *pulls,
+                         mh_row *by_x, mh_row *gradient) noexcept nogil
     mh_vector_loops mh_vector
     void mh_vector_init()
     int mh_padded(int n)
