@@ -35,7 +35,12 @@ def test_a_poor_fit_makes_more_jumps_for_each_draw_as_far_as_the_budget_goes():
 def test_the_budget_pays_for_every_cycle_s_jumps(levels, budget):
     made = plan(levels, 0.1, budget)
     assert GOAL.cycles * GOAL.chains * made.kept * made.stride * (1 + levels) < budget
-    assert bool(made.moves) == bool(levels)
+    assert made.moves or not levels
+
+
+def test_a_chain_with_no_ladder_makes_local_moves_if_its_fit_is_poor():
+    assert not plan(0, 0.6, 10**6).moves
+    assert plan(0, 0.02, 10**6).moves
 
 
 @pytest.mark.parametrize(

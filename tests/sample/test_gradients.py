@@ -104,7 +104,7 @@ def test_a_funnel_is_warned_of_on_a_budget_that_is_enough_for_a_gaussian(seed):
 
 def test_a_ladder_too_short_for_its_target_is_warned_of(seed):
     model = SkewModes(150, rotated=True)
-    with pytest.warns(modehop.ConvergenceWarning, match="heavy-tailed|too few to weigh"):
+    with pytest.warns(modehop.ConvergenceWarning, match="heavy-tailed|jumps through"):
         modehop.sample(model, model.starts, max_evals=20_000, rng=seed, **BATCHED)
 
 

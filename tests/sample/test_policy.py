@@ -17,8 +17,8 @@ from modehop._sample.status import (
     Status,
 )
 
-CLIMB, SURVEY, PROBE, MEND, DRAW = Kind
-FIRST_SIZES = 2000, 200_000, 50_000, 10_000
+CLIMB, SURVEY, PROBE, MEND, WEIGH, DRAW = Kind
+FIRST_SIZES = 2000, 200_000, 50_000, 10_000, 30_000
 CLIMBED = Round(CLIMB, 2000), Round(CLIMB, 4000), Round(CLIMB, 8000)
 
 # One smooth peak, which the climbs agree on and a few batches have fitted well.
@@ -38,12 +38,14 @@ PLAIN = Status(
         climbs=40,
         hits=38,
         least_hits=38,
+        best_is_lucky=False,
         peaks=1,
         distinct_modes=1,
         symmetries=1,
         has_flat_peak=False,
         peaks_are_gaussian=False,
         rugged=False,
+        smooth=False,
         surveys=0,
         has_smc_evidence=False,
         inherits_survey=False,
@@ -69,11 +71,14 @@ PLAIN = Status(
         divergences=0,
     ),
     peak_fall=3,
+    typical_fall=17,
+    best_is_weighed=True,
     evidence_change=0,
     change_error=0.01,
 )
 ONCE = {"surveys": 1, "has_smc_evidence": True, "rounds": (*CLIMBED, Round(SURVEY, 200_000))}
 TWICE = ONCE | {"surveys": 2, "rounds": (*ONCE["rounds"], Round(SURVEY, 400_000))}
+UNEXPLAINED = {"peak_fall": 30, "best_is_weighed": False}
 SEVERAL = {"peaks": 4, "distinct_modes": 4}
 
 
@@ -95,6 +100,7 @@ DOUBTS = {
     "FEW_CLIMBS": (ONCE | SEVERAL, CLIMB, "only 40 climbs"),
     "CLIMBS_DISAGREE": ({"hits": 15}, SURVEY, "The searches disagree"),
     "PEAK_IN_A_NECK": ({"peak_fall": 30}, SURVEY, "The highest peak is far above the draws"),
+    "BEST_UNEXPLAINED": (ONCE | UNEXPLAINED, WEIGH, "30 above the typical draw's"),
     "UNWEIGHED": ({"unweighed": 3}, MEND, "saw 3 places"),
     "MORE_THAN_PEAKS": ({"acceptance": 0.1}, SURVEY, "Raise max_evals to at least 100,000."),
     "EVIDENCE_CHANGED": (TWICE | {"evidence_change": 0.4}, SURVEY, "log evidence by +0.4"),
@@ -102,6 +108,7 @@ DOUBTS = {
     "HARD_TO_FIT": (ONCE | {"efficiency": 0.01, "acceptance": 0.1}, SURVEY, "only 1.0% of"),
     "MISSING_MASS": ({"missing_share": 0.2}, MEND, "about 20% of the mass"),
     "HEAVY_TAIL": ({"tail_index": 0.9}, MEND, "Pareto shape 0.90"),
+    "NO_JUMPS": ({"effective_jumps": 5}, MEND, "only a lower bound"),
     "FEW_JUMPS": ({"effective_jumps": 50}, DRAW, "Only about 50 of 4,000 jumps"),
 }
 
@@ -162,7 +169,7 @@ def test_a_doubt_is_lifted_by_a_survey_that_ran_and_not_by_its_round(name):
         (TWICE | {"evidence_change": 0.3, "change_error": 0.2, "levels": 32}, False),
         (TWICE | {"rugged": True, "dim": 30}, False),
         (TWICE | {"efficiency": 0.01, "acceptance": 0.1}, False),
-        (TWICE | {"efficiency": 0.001, "acceptance": 0.1}, True),
+        (TWICE | {"efficiency": 0.001, "acceptance": 0.05}, True),
         ({"tail_index": 0.9, "levels": 32}, False),
         ({"tail_index": 0.9, "jumps": 500, "effective_jumps": 200}, False),
     ],
@@ -181,8 +188,12 @@ def test_what_is_doubted(changes, doubted):
         # Dear climbs wait for a survey, and cheap ones do not.
         ({"evaluations": 3000, "acceptance": 0.1, "spare": 40_000}, Round(SURVEY, 30_000)),
         ({"evaluations": 3000, "acceptance": 0.1}, Round(CLIMB, 16_000)),
-        (ONCE | {"efficiency": 0.05}, Round(SURVEY, 400_000)),
-        (ONCE | {"efficiency": 0.05, "spare": 100_000}, None),
+        ({"hits": 15, "smooth": True}, Round(SURVEY, 80_000)),
+        ({"hits": 15, "smooth": True, "peaks": 2}, Round(SURVEY, 200_000)),
+        (ONCE | {"efficiency": 0.05}, None),
+        (ONCE | {"efficiency": 0.001, "acceptance": 0.02}, Round(MEND, 10_000)),
+        (ONCE | {"rugged": True, "best_is_lucky": True}, Round(SURVEY, 400_000)),
+        (ONCE | {"rugged": True, "best_is_lucky": True, "spare": 100_000}, None),
         (ONCE | SEVERAL | {"climbs": 60}, Round(CLIMB, 16_000)),
         (ONCE | SEVERAL | {"climbs": 80}, None),
         ({"missing_share": 0.03}, Round(MEND, 10_000)),
@@ -231,7 +242,8 @@ def test_when_another_batch_pays(changes, pays):
     [
         ({}, False),
         ({"missing_share": 0.2}, True),
-        ({"missing_share": 0.03}, False),
+        ({"missing_share": 0.03}, True),
+        ({"missing_share": 0.03, "spent": 200_000}, False),
         ({"effective_jumps": 50}, False),
         ({"missing_share": 0.2, "spare": 0}, False),
         ({"missing_share": 0.2, "evaluations": 600_000}, False),
@@ -247,6 +259,7 @@ def test_when_a_chain_gives_way_to_a_round(changes, failed):
         ({}, False),
         ({"has_gradient": True}, True),
         (ONCE, False),
+        (ONCE | {"stalled": True}, True),
         (ONCE | {"dim": 30}, True),
         ({"rounds": (Round(MEND, 10_000),)}, True),
     ],
@@ -255,7 +268,13 @@ def test_when_a_ladder_is_allowed(changes, allowed):
     assert (policy.most_levels(changed(PLAIN, changes)) > 0) == allowed
 
 
+@pytest.mark.parametrize("name", DOUBTS)
+def test_when_the_evidence_is_only_a_lower_bound(name):
+    is_bound = policy.evidence_is_a_bound(changed(PLAIN, DOUBTS[name][0]))
+    assert is_bound == ("only a lower bound" in getattr(messages, name))
+
+
 def test_the_policy_reads_nothing_but_the_status():
     nodes = ast.walk(ast.parse(Path(policy.__file__).read_text()))
     own = [node for node in nodes if isinstance(node, ast.ImportFrom) and node.level]
-    assert {node.module or node.names[0].name for node in own} == {"messages", "status"}
+    assert {node.module or node.names[0].name for node in own} == {"messages", "sizes", "status"}

@@ -7,6 +7,7 @@ import pytest
 
 import modehop
 from modehop._engine.mixture import Mixture
+from modehop._engine.states import States
 from modehop._engine.symmetry import Group
 from modehop._evaluation.evaluator import Evaluator
 from modehop._sample.atlas.atlas import Atlas
@@ -16,7 +17,10 @@ from modehop._sample.atlas.funnel import Funnel
 from modehop._sample.atlas.layers import Basis, Splines, Stretch
 from modehop._sample.atlas.walls import WallMap
 from modehop._sample.mixture.fit import Fit
+from modehop._sample.mixture.flow import Flow
 from modehop._sample.mixture.marginals import TailedMarginals
+from modehop._sample.mixture.particles import Particles
+from modehop._sample.mixture.product import Factor, Product
 from modehop._sample.mixture.reference import Reference
 from modehop._sample.mixture.series import Features, Series
 from modehop._sample.mixture.shear import Shear
@@ -85,10 +89,38 @@ def assert_exact(points, rng):
     _compare(*(np.column_stack([x, log_prob(x)]) for x in (fresh, points)), SIGNIFICANCE)
 
 
+def sample_of(points):
+    return Particles.of(States(points, points[:, 0], points[:, 0])).weighted()
+
+
+@pytest.fixture
+def flow_path(evaluator, fit, rng):
+    """A flow with random weights, which cuts the angle's circle, beside a poor mixture."""
+    flow = Flow.identity(replace(fit.mixture.select([0]), factors=1.5 * np.eye(3)[None]), rng)
+    flow.state[1] += 0.015 * rng.standard_normal(flow.state[1].shape)
+    standard = Mixture(np.zeros(1), np.zeros((1, 3)), np.eye(3)[None], np.full(1, 5.0), np.zeros(3))
+    flowed = Fit(Transport(fit.transport.unfolding, PERIOD, flow=flow), standard, MIRROR)
+    return ReferencePath(evaluator, Reference([fit, flowed], None, np.array([0.2, 0.8]), []))
+
+
+@pytest.fixture
+def product_path(evaluator, fit, rng):
+    """Factors that are fitted to one side of the mirror, beside a poor mixture."""
+    points = exact(rng)[:300]
+    points[:, 1] = abs(points[:, 1])
+    factors = []
+    for block in np.array([0, 2]), np.array([1]):
+        trivial = Group.trivial(len(block))
+        own = Fit.around(points[:, block], WALLS[:, block], PERIOD[block], trivial)
+        marginals = TailedMarginals.of(sample_of(points[:, block]), own.transport, rng)
+        factors.append(Factor(block, own, marginals, np.array([0.6, 0.4])))
+    product = Product(factors, MIRROR)
+    return ReferencePath(evaluator, Reference([fit], product, np.array([0.2, 0.8]), []))
+
+
 @pytest.fixture
 def mixture_path(evaluator, fit, rng):
-    limits = np.where(PERIOD > 0, WALLS, [[-np.inf], [np.inf]])
-    marginals = TailedMarginals.of(exact(rng), 200, limits)
+    marginals = TailedMarginals.of(sample_of(exact(rng)[:200]), fit.transport, rng)
     return ReferencePath(evaluator, Reference([fit], marginals, np.array([0.7, 0.3]), []))
 
 
@@ -110,11 +142,15 @@ def atlas_path(evaluator):
     return ReferencePath(evaluator, Atlas(charts, np.array([0.6, 0.4]), MIRROR), True)
 
 
-@pytest.fixture(params=["crank_nicolson", "hamiltonian"])
+@pytest.fixture(params=["mixture", "flow", "product", "hamiltonian"])
 def kernel(request):
     """A path, its move and a short ladder."""
-    if request.param == "crank_nicolson":
-        return request.getfixturevalue("mixture_path"), CrankNicolson(), np.linspace(0, 1, 18)
+    if request.param != "hamiltonian":
+        return (
+            request.getfixturevalue(f"{request.param}_path"),
+            CrankNicolson(),
+            np.linspace(0, 1, 18),
+        )
     move = SplitHamiltonian(np.array([0.9, 0.7]), length=2)
     return request.getfixturevalue("atlas_path"), move, np.linspace(0, 1, 8)
 

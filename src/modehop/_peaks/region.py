@@ -31,12 +31,12 @@ def prior_box(evaluator: Evaluator, point: Array, widths: Array) -> Array:
     steps = np.diag(widths)
     for i in np.flatnonzero(evaluator.period == 0):
         for side, sign in enumerate((-1, 1)):
-            edge = _edge(evaluator, point, sign * steps[i])
-            box[side, i] = np.clip(point[i] + sign * edge * widths[i], *box[:, i])
+            reach = edge(evaluator, point, sign * steps[i])
+            box[side, i] = np.clip(point[i] + sign * reach * widths[i], *box[:, i])
     return box
 
 
-def _edge(evaluator: Evaluator, point: Array, step: Array) -> float:
+def edge(evaluator: Evaluator, point: Array, step: Array) -> float:
     """How many steps from the point the prior has fallen away. It goes no further than it must."""
     top = float(evaluator.prior(point))
     for distances in EDGE_DISTANCES:

@@ -29,7 +29,6 @@ LEAST_WAVE = 4  # climbs side by side, so that no batch is a single point
 WAVE_GROWTH = 8  # at most, as each wave's cost is guessed from the last
 WAVE_SHARE = 0.7  # of what is left, so that a wave which costs more than guessed still ends
 LEAST_PROMISE = 0.7  # the log of how many times less a climb has fallen than known peaks predict
-FINISHING_WAVES = 2  # more would mostly be single climbs, which leave a pool idle
 
 
 @dataclass
@@ -126,7 +125,10 @@ def _climb_from_best(
     least_cost = LEAST_STEPS * step_cost(evaluator)
     left = evaluator.remaining - spare
     wave = LEAST_WAVE
-    while len(starts) and left > least_cost:
+    if not _predictable(spread):
+        wave = max(int(WAVE_SHARE * left / peak_cost(evaluator)), LEAST_WAVE)
+    least_wave = wave // 2  # a narrower one would keep a pool waiting as long, for less
+    while len(starts) and left > least_cost and wave >= least_wave:
         chosen = _pick(scores, apart, starts.heights, min(wave, left // least_cost), rng)
         known = peak_list.points
         spent = evaluator.spent
@@ -134,7 +136,7 @@ def _climb_from_best(
         left = evaluator.remaining - spare
         cost = (evaluator.spent - spent) / len(chosen) + 1
         most = min(WAVE_GROWTH * wave, BATCH_VALUES // evaluator.dim**2 + LEAST_WAVE)
-        wave = int(np.clip(WAVE_SHARE * left / cost, LEAST_WAVE, most))
+        wave = int(min(WAVE_SHARE * left / cost, most))
 
         rest = np.setdiff1d(np.arange(len(starts)), chosen)
         starts = starts[rest]
@@ -158,24 +160,20 @@ def _climb_from_best(
 def _finish(peak_list: PeakList, starts: _Starts, budget: float) -> None:
     """Go on with those unfinished climbs that seem bound for no known peak."""
     evaluator = peak_list.evaluator
-    end = evaluator.spent + min(budget, evaluator.remaining)
-    for _ in range(FINISHING_WAVES):
-        left = end - evaluator.spent
-        if not 0 < len(starts) < left - LEAST_STEPS * step_cost(evaluator):
-            return
-        predicted, peaks = peak_list.laplace.log_density(starts.points)
-        top = peak_list.heights.max()
-        # A climb to a known peak rises as that peak's Gaussian does. One to a new peak outruns it.
-        expected = np.maximum(top - predicted, 0)
-        fallen = np.maximum(top - starts.heights, 0)
-        promise = np.log((1 + expected) / (evaluator.dim + fallen))
-        promise[beyond_valley(peak_list, starts.points, starts.heights, peaks.astype(int))] += 1
-        order = np.argsort(-promise)[: np.count_nonzero(promise > LEAST_PROMISE)]
-        if not len(order):
-            return
-        chosen, rest = np.split(order, [max(2, int(left / peak_cost(evaluator)))])
-        ends = _climb_wave(peak_list, starts[chosen], end - evaluator.spent)
-        starts = _Starts.joined([ends, starts[rest]])
+    budget = min(budget, evaluator.remaining)
+    if not 0 < len(starts) < budget - LEAST_STEPS * step_cost(evaluator):
+        return
+    predicted, peaks = peak_list.laplace.log_density(starts.points)
+    top = peak_list.heights.max()
+    # A climb to a known peak rises as that peak's Gaussian does. One to a new peak outruns it.
+    expected = np.maximum(top - predicted, 0)
+    fallen = np.maximum(top - starts.heights, 0)
+    promise = np.log((1 + expected) / (evaluator.dim + fallen))
+    promise[beyond_valley(peak_list, starts.points, starts.heights, peaks.astype(int))] += 1
+    order = np.argsort(-promise)[: np.count_nonzero(promise > LEAST_PROMISE)]
+    if len(order):
+        chosen = order[: max(2, int(budget / peak_cost(evaluator)))]
+        _climb_wave(peak_list, starts[chosen], budget - len(starts))
 
 
 def _usable(peak_list: PeakList, points: Array, heights: Array) -> _Starts:

@@ -175,7 +175,9 @@ def _evidence(result: ResultView) -> Iterator[str]:
             f"fitted mixture has almost none, in a tail or in modes that it lacks. {again}."
         )
     check, check_error = (result.stats.get(f"log_evidence_check{end}") for end in ("", "_error"))
-    if error > LARGEST_EVIDENCE_ERROR:
+    if np.isinf(error):
+        yield f"No error can be put on the log evidence. {LONGER}."
+    elif error > LARGEST_EVIDENCE_ERROR:
         yield f"The log evidence is uncertain by {error:.2g}. {LONGER}."
     elif betas is not None and check is not None and check_error is not None:
         allowed = EVIDENCE_SLACK + EVIDENCE_ERRORS * np.hypot(check_error, error)

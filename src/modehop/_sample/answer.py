@@ -12,11 +12,11 @@ from .._evaluation.evaluator import Evaluator
 from .._geometry import invert_factors
 from .._peaks.probes import search_extent
 from .._results.report import Report
+from . import policy
 from .loop import Loop
 from .modes.partition import Partition, find_modes
 
 MODE_POINTS = 8000  # draws, from which the modes are told apart
-UNSEEN = 0.02  # of the mass: an allowance for thin sheets, where one survey was not enough
 MOST_FLAT = 8  # peaks with a flat direction, the heaviest, that may each be a mode's own
 UNLUCKY = 3  # draws expected in a region, which then goes unseen in one run of twenty
 LISTABLE = 1e-3  # the share of the mass in a peak that a list of modes might be expected to have
@@ -98,8 +98,10 @@ def report(evaluator: Evaluator, loop: Loop, partition: Partition | None) -> Rep
     log_evidence, noise = drawing.chain.evidence
     if np.isfinite(log_evidence):
         report.log_evidence = log_evidence
-        unseen = UNSEEN if len(loop.surveyed) > 1 else 0
+        unseen = loop.pilots.status.tail_mass / 2  # about what is left, of what was last found
         report.log_evidence_error = math.hypot(noise, drawing.missing_share, unseen)
+        if policy.evidence_is_a_bound(loop.status(evaluator)):
+            report.log_evidence_error = math.inf
     report.stats |= {
         "acceptance": drawing.chain.acceptance,
         "hot_round_trips": 0,

@@ -10,8 +10,9 @@ from .._evaluation.evaluator import Evaluator
 from .._peaks.climb import peak_cost
 from .._run.options import Options
 
-SURVEY_UNITS, PROBE_UNITS = 20, 5  # in the first round of each kind; the first that mends has one
-FIRST_BATCHES = 0.1, 0.015, 0.04, 0.5  # of a round of each kind, for its fit's first batch
+# In the first round of each kind. The first that mends has one.
+SURVEY_UNITS, PROBE_UNITS, WEIGHING_UNITS = 20, 5, 3
+FIRST_BATCHES = 0.1, 0.025, 0.04, 0.5, 0.2  # of a round of each kind, for its fit's first batch
 CHEAP_CLIMBS = 10  # dimensions, beyond which a gradient keeps a climb from growing dearer
 WIDEST_UNIT = 40  # dimensions; no explorer whose cost grows faster is of use beyond
 # Of the total, kept for the final chain: the least; the most; and the most with a ladder.
@@ -49,7 +50,7 @@ def first_sizes(evaluator: Evaluator) -> tuple[float, ...]:
     """The size of the first round of each kind. The very first pays for a peak or two."""
     unit = _unit(evaluator.dim)
     climbing = max(usual_climbing(evaluator), 1.5 * peak_cost(evaluator))
-    return climbing, SURVEY_UNITS * unit, PROBE_UNITS * unit, unit
+    return climbing, SURVEY_UNITS * unit, PROBE_UNITS * unit, unit, WEIGHING_UNITS * unit
 
 
 @dataclass(frozen=True)

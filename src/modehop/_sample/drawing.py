@@ -25,6 +25,7 @@ WALKERS_SHARE, FEWEST_CHAIN_WALKERS = 0.25, 8  # of the paths' cost
 ACCEPTED_A_DRAW = 0.3  # about; a poor fit makes more proposals for each draw, to save memory
 ACCEPTED_A_WALK = 1.3  # likewise, before local moves, which would otherwise cover the same ground
 LONGEST_STRIDE = 128
+STICKY_STRIDE = 4  # from which a local move adds little to a draw's cost, and frees a stuck chain
 # The cost of the local moves after a jump, over that of the jump: with no gradient; with one,
 # where only jumps can weigh the charts; and with a single chart, where moves alone would do.
 PLAIN_MOVES, ATLAS_MOVES, ONE_CHART_MOVES = 0.5, 0.15, 8.0
@@ -64,6 +65,8 @@ def planned(
         stride = max(1, int(min(ACCEPTED_A_DRAW / pilots.efficiency, affordable, LONGEST_STRIDE)))
         paths = min(paths, DIRECT_PATHS)
     moves = moves_cost * stride * ladder.level_fraction * ladder.levels / ladder.move.cost
+    if not ladder.levels and stride >= STICKY_STRIDE * ladder.move.cost:
+        moves = 1
     walkers = WALKERS_SHARE * paths * ladder.cost / (ladder.levels + ladder.move.cost)
     kept = max(1, round(paths / (goal.chains * stride)))
     return Plan(stride, int(np.ceil(moves)), kept, max(int(walkers), FEWEST_CHAIN_WALKERS))

@@ -16,17 +16,19 @@ from .budget import FIRST_BATCHES, FIRST_SHARE, Budget, first_sizes, usual_climb
 from .drawing import Drawing, Goal
 from .explore import climbs
 from .explore.first_fit import WEIGHTY
-from .explore.known import Found, Known, learns_from_gradients
+from .explore.known import Found, Known, best_height, learns_from_gradients
 from .explore.table import EXPLORERS
 from .fitters.atlas import AtlasFitter
 from .fitters.contract import CROSSING_SHARE, LEAST_PATHS
 from .fitters.mixture import MixtureFitter
 from .mixture.particles import Particles
 from .pilots import Pilots
-from .status import Kind, Round, SearchStatus, Status
+from .sizes import ROUND_SHARE
+from .status import Kind, Round, SearchStatus, Status, typical_fall
 
 FITS_SHARE = 0.3  # of a survey's size, which its explorers must leave for its fits
 INTERIM_SHARE, INTERIM_COST = 0.15, 1400  # of a round, and at most, for the answer so far
+BETTER_PEAK = 3.0  # in log density, above the best so far
 NAMING_SHARE = 0.03  # of what is left for the draws, kept to tell the modes apart
 
 
@@ -72,9 +74,7 @@ class Loop:
     ) -> Loop:
         """A run after the first climbs of its first round."""
         spare = budget.spare(evaluator, 0, 0)
-        size = min(
-            first_sizes(evaluator)[0], policy.ROUND_SHARE * spare, FIRST_SHARE * budget.total
-        )
+        size = min(first_sizes(evaluator)[0], ROUND_SHARE * spare, FIRST_SHARE * budget.total)
         evaluated = [starts] if budget.is_small(evaluator) else []
         allowed = min(EXPLORERS["climbs"].shares[Kind.CLIMB] * size, spare)
         with evaluator.allowing(allowed), _recording(evaluator, evaluated):
@@ -149,6 +149,10 @@ class Loop:
             self.evidence_before = self.pilots.evidence
         if found.known.group is not self.known.group:
             self.fitter.use(found.known.group)
+        rise = found.known.peaks.heights.max() - self.known.peaks.heights.max()
+        if rise > BETTER_PEAK and this.kind == Kind.SURVEY:
+            again = [name for name, each in EXPLORERS.items() if each.leaps and each != explorer]
+            self.waiting += [name for name in again if name not in self.waiting]
         self.known = found.known
         self.fitter.add(found, rng)
 
@@ -209,6 +213,7 @@ class Loop:
             peaks.climbs,
             hits=int(peaks.hits.sum()),
             least_hits=int(peaks.hits.min()),
+            best_is_lucky=bool(peaks.shares[peaks.hits < 2].max(initial=0) > 0.5),
             peaks=len(peaks.hits),
             distinct_modes=np.count_nonzero(peaks.shares[peaks.flat == 0] > WEIGHTY)
             / len(known.group),
@@ -216,6 +221,7 @@ class Loop:
             has_flat_peak=bool(peaks.flat.any()),
             peaks_are_gaussian=known.peaks_are_gaussian,
             rugged=known.rugged,
+            smooth=known.smooth,
             surveys=len(self.surveyed),
             has_smc_evidence=known.has_smc_evidence,
             inherits_survey=known.earlier_surveyed and known.earlier is None and not self.surveyed,
@@ -227,6 +233,7 @@ class Loop:
         spare = self.budget.spare(evaluator, efficiency, fit.levels)
         if self.stage == Stage.FIT and not self.pilots.latest:  # no batch would mean no draws
             spare = max(spare, self.budget.left(evaluator) // 4)
+        best = best_height(evaluator, self.known)
         after = self.pilots.evidence
         before = self.evidence_before if len(self.surveyed) > 1 else after
         chain = (
@@ -246,7 +253,9 @@ class Loop:
             fit,
             self.pilots.status,
             chain,
-            peak_fall=float(self.known.peaks.heights.max()) - fit.typical_height,
+            peak_fall=best - fit.typical_height,
+            typical_fall=typical_fall(evaluator.dim),
+            best_is_weighed=fit.per_mode or best < self.known.weighed_height + 1,
             evidence_change=after[0] - before[0],
             change_error=float(np.hypot(before[1], after[1])),
         )

@@ -20,6 +20,10 @@ PEAK_IN_A_NECK = (
     "The highest peak is far above the draws, as in the neck of a funnel, and no search from the "
     "prior could be made. {again}"
 )
+BEST_UNEXPLAINED = (
+    "A point was evaluated whose log density is {s.peak_fall:.0f} above the typical draw's, and "
+    "the mass about it could not be weighed. The log evidence is only a lower bound. {again}"
+)
 UNWEIGHED = (
     "The search saw {s.fit.unweighed} places that may hold mass, and could not pay to weigh them. "
     "{again}"
@@ -52,6 +56,11 @@ FEW_JUMPS = (
     "Only about {s.chain.effective_jumps:.0f} of {s.chain.jumps:,} jumps through the fit count, "
     "too few to weigh the modes or to trust the log evidence. Raise max_evals.{gradient}"
 )
+NO_JUMPS = (
+    "Only about {s.chain.effective_jumps:.0f} of {s.chain.jumps:,} jumps through the fit count, so "
+    "the modes are not weighed, and the log evidence is only a lower bound. {again}{gradient}"
+)
+LOWER_BOUNDS = BEST_UNEXPLAINED, NO_JUMPS
 AGAIN = "Double max_evals (a checkpoint then goes on), tighten the prior, or add starts to x0."
 
 

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from . import messages
+from .sizes import MOST_MENDS, affordable, wanted_size
 from .status import MANY_DIMENSIONS, Doubt, FitSummary, Kind, Round, SearchStatus, Status
 
-ENOUGH_SEARCH = 3.5  # times a few climbs: a few dozen climbs, and as much again in probes
+ENOUGH_SEARCH = 2.5  # times a few climbs: a dozen or two, and as much again in probes
 LEAST_CLIMBS = 50  # which miss a mode that draws a tenth of them once in 200 runs
 CLIMBS_A_MODE = 20  # which miss one that draws a fifth of its share of them once in fifty runs
 AGREEING_SHARE, AGREEING_CLIMBS, LEAST_HITS = 0.55, 12, 3  # that end at known peaks; and at each
-TYPICAL_FALL = 1.2  # in log density a coordinate, below a peak; a Gaussian has 0.5, and a cusp 1
 PLAIN_RATE, PLAIN_SIZE = 0.25, 3  # a plain fit's acceptance, and its components for each peak
 RIDGE_RATE = 0.65  # that acceptance with a flat peak, which may be one point of a ring
-FAIR, POOR, HOPELESS = 0.1, 0.03, 0.003  # efficiencies: of one survey enough; of two; of a ladder
+FAIR = 0.1  # the acceptance of a fit that holds the mass
+POOR, HOPELESS = 0.012, 0.003  # the efficiencies that call for a second survey, and for a ladder
 AGREEMENT = 0.05  # in log evidence between two surveys, beyond twice their error
 LEAST_EFFECTIVE = 300  # jumps, with fewer of which one heavy weight can decide the answer
 WORTH_MENDING, TOO_MUCH = 0.015, 0.05  # of the mass, where jumps arrive only by luck
 HEAVY_TAILED = 0.7  # the Pareto shape from which errors mislead (Vehtari et al. 2024)
-SMALLEST = 0.3, 0.08, 0.1, 0.3  # of its first size, that a round of each kind needs to be of use
-ROUND_SHARE = 0.75  # of what is spare, at most, so that a round's fits are paid for too
 CHEAP = 0.04  # of what is spare: dearer climbs than this wait for a survey
-MOST_MENDS, MOST_ROUNDS, MOST_BATCHES = 3, 40, 12  # in a row; in a run; in a round
+MOST_BATCHES = 12  # in a round
+LONG_CHAIN = 0.1  # of all that has been spent
+TAIL_WORTH = 6  # a hundredth of the mass in a tail is worth so many hundredths of the cost so far
 NEARLY_EXACT = 0.65  # the efficiency at which a further batch has little to gain
 REPAYING = 3  # times a batch, that the final chain must cost; with a ladder, ten times that
 FINAL_PATHS = 800  # that the final chain must be able to pay for, which limits a ladder's length
@@ -53,7 +54,7 @@ def _search_doubts(status: Status) -> Iterator[Doubt]:
     """The doubts that no better fit would settle."""
     search = status.search
     unsurveyed = not (search.surveys or search.inherits_survey)
-    if unsurveyed and status.peak_fall > TYPICAL_FALL * (status.dim + 8):
+    if unsurveyed and status.peak_fall > status.typical_fall:
         yield Doubt(Kind.SURVEY, messages.PEAK_IN_A_NECK)
     agreed = search.peaks_are_gaussian or (_climbs_agree(search) and not search.rugged)
     convinced = search.surveys or (_climbs_agree(search) and search.climbs >= 2 * LEAST_CLIMBS)
@@ -71,6 +72,8 @@ def _fit_doubts(status: Status) -> Iterator[Doubt]:
     pilots = status.pilots
     if status.fit.unweighed:
         yield Doubt(Kind.MEND, messages.UNWEIGHED)
+    if status.peak_fall > status.typical_fall and not status.best_is_weighed:
+        yield Doubt(Kind.WEIGH, messages.BEST_UNEXPLAINED)
     inherited = search.inherits_survey and pilots.acceptance > FAIR  # or the mass has moved
     if not (search.surveys or inherited or _is_plain(search, status.fit, pilots.acceptance)):
         yield Doubt(Kind.SURVEY, messages.MORE_THAN_PEAKS)
@@ -81,10 +84,10 @@ def _fit_doubts(status: Status) -> Iterator[Doubt]:
     if search.surveys == 1 and search.rugged and status.dim > MANY_DIMENSIONS:
         yield Doubt(Kind.SURVEY, messages.NEEDLES)
     if search.has_smc_evidence and not status.fit.levels and pilots.acceptance < PLAIN_RATE:
-        if search.surveys == 1 and pilots.efficiency < POOR:
-            yield Doubt(Kind.SURVEY, messages.HARD_TO_FIT)
-        elif pilots.efficiency < HOPELESS:
+        if pilots.efficiency < HOPELESS and pilots.acceptance < FAIR:
             yield Doubt(Kind.MEND, messages.HARD_TO_FIT)
+        elif search.surveys == 1 and pilots.efficiency < POOR:
+            yield Doubt(Kind.SURVEY, messages.HARD_TO_FIT)
 
 
 def chain_doubts(status: Status) -> Iterator[Doubt]:
@@ -93,12 +96,19 @@ def chain_doubts(status: Status) -> Iterator[Doubt]:
         return
     judged = chain.levels or chain.jumps >= 10 * LEAST_EFFECTIVE  # or a tail is mostly noise
     least = LEAST_EFFECTIVE / 3 if chain.levels else LEAST_EFFECTIVE
-    if judged and chain.missing_share > TOO_MUCH:
+    if chain.effective_jumps < min(LEAST_EFFECTIVE, chain.jumps) / 10:
+        yield Doubt(Kind.MEND, messages.NO_JUMPS)
+    elif judged and chain.missing_share > TOO_MUCH:
         yield Doubt(Kind.MEND, messages.MISSING_MASS)
     elif judged and not chain.levels and chain.tail_index > HEAVY_TAILED:
         yield Doubt(Kind.MEND, messages.HEAVY_TAIL)
     elif chain.effective_jumps < min(least, chain.jumps / 3):
         yield Doubt(Kind.DRAW, messages.FEW_JUMPS)
+
+
+def evidence_is_a_bound(status: Status) -> bool:
+    """Whether the evidence may lack any amount of mass, so that no error can be put on it."""
+    return any(doubt.warning in messages.LOWER_BOUNDS for doubt in doubts(status))
 
 
 def doubts(status: Status) -> list[Doubt]:
@@ -110,55 +120,37 @@ def _precautions(status: Status, climbs_are_cheap: bool) -> Iterator[Kind]:
     """Rounds that are worth their cost, though a run is not warned of for lacking them."""
     if _wants_climbs(status.search) and climbs_are_cheap:
         yield Kind.CLIMB
-    once = status.search.surveys == 1 and status.search.has_smc_evidence
-    if once and not status.fit.levels and status.pilots.efficiency < FAIR:
+    if status.search.surveys == 1 and status.search.rugged and status.search.best_is_lucky:
         yield Kind.SURVEY
     mends = [each.kind for each in status.rounds].count(Kind.MEND)
-    early = mends < MOST_MENDS and status.spent < status.total / 3
+    early = mends < MOST_MENDS and status.spent < status.total / 2
     if early and status.chain and status.chain.missing_share > WORTH_MENDING:
         yield Kind.MEND
-
-
-def _wanted_size(status: Status, kind: Kind) -> float:
-    """Twice the last round of this kind, so that the next is a fair check on all before it."""
-    last = max((each.size for each in status.rounds if each.kind == kind), default=0)
-    return max(status.first_sizes[kind], 2 * last)
-
-
-def _affordable(status: Status, kinds: Iterable[Kind], spare: float) -> Round | None:
-    """A round of the first of these kinds that is large enough to tell anything new."""
-    for kind in kinds:
-        if all(each.kind == kind == Kind.MEND for each in status.rounds[-MOST_MENDS:]):
-            kind = Kind.SURVEY
-        least = SMALLEST[kind] * status.first_sizes[kind]
-        if kind == Kind.SURVEY and status.search.surveys:  # half the size of the last
-            least = max(least, max(each.size for each in status.rounds if each.kind == kind) / 2)
-        if ROUND_SHARE * spare >= least and len(status.rounds) < MOST_ROUNDS:
-            return Round(kind, min(_wanted_size(status, kind), ROUND_SHARE * spare))
-    return None
 
 
 def next_round(status: Status) -> Round | None:
     """The first cure or precaution that can be paid for, or a further search if one is due."""
     kinds = [doubt.cure for doubt in doubts(status) if doubt.cure != Kind.DRAW]
-    cheap = _wanted_size(status, Kind.CLIMB) < CHEAP * status.spare
+    cheap = wanted_size(status, Kind.CLIMB) < CHEAP * status.spare
     if not cheap:
         kinds.sort(key=lambda kind: kind != Kind.SURVEY)
-    if found := _affordable(status, [*kinds, *_precautions(status, cheap)], status.spare):
+    if found := affordable(status, [*kinds, *_precautions(status, cheap)], status.spare):
         return found
     if status.search.surveys and status.pilots.efficiency < POOR:  # the draws need the budget more
         return None
     needs_no_survey = status.search.surveys or status.search.peaks_are_gaussian
     further = Kind.PROBE if needs_no_survey else Kind.SURVEY
-    return _affordable(status, [further], min(status.spare, status.search_left))
+    return affordable(status, [further], min(status.spare, status.search_left))
 
 
 def chain_has_failed(status: Status) -> bool:
     """Whether a chain that is being drawn from should give way to another round."""
     if not status.chain or status.total - status.spent < 2 * status.chain.evaluations:
         return False
-    cures = [doubt.cure for doubt in chain_doubts(status) if doubt.cure != Kind.DRAW]
-    return _affordable(status, cures, status.spare) is not None
+    cures: list[Kind] = [doubt.cure for doubt in chain_doubts(status) if doubt.cure != Kind.DRAW]
+    if status.chain.evaluations > LONG_CHAIN * status.spent:  # a better fit would now be cheaper
+        cures += _precautions(status, False)
+    return affordable(status, cures, status.spare) is not None
 
 
 def fit_pays(status: Status) -> bool:
@@ -168,13 +160,13 @@ def fit_pays(status: Status) -> bool:
         return False
     if not pilots.batches:
         return True
-    if _affordable(status, [doubt.cure for doubt in _search_doubts(status)], status.spare):
+    if affordable(status, [doubt.cure for doubt in _search_doubts(status)], status.spare):
         return False
     if status.fit.unweighed or pilots.unfinished:
         return True
     if pilots.batches > 1 and pilots.next_batch > status.rounds[-1].size / 3 and next_round(status):
         return False
-    if REPAYING * pilots.tail_mass > pilots.next_batch / status.total:
+    if TAIL_WORTH * pilots.tail_mass > pilots.next_batch / status.spent:
         return True
     if pilots.efficiency > NEARLY_EXACT:
         return False
@@ -189,9 +181,10 @@ def fit_pays(status: Status) -> bool:
 
 
 def most_levels(status: Status) -> int:
-    """The longest ladder that the fit may have. With no gradient, one waits for the searches."""
+    """The longest ladder that the fit may have. With no gradient, one waits for a stall."""
     this = status.rounds[-1]
     hopeful = status.search.has_smc_evidence and status.dim <= MANY_DIMENSIONS
-    if this.kind == Kind.CLIMB or (this.kind == Kind.SURVEY and hopeful):
+    waits = this.kind in (Kind.SURVEY, Kind.WEIGH) and hopeful and not status.pilots.stalled
+    if this.kind == Kind.CLIMB or waits:
         return int(this.size / FINAL_PATHS) if status.has_gradient else 0
     return int(status.total / 2 / FINAL_PATHS)

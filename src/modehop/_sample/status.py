@@ -9,6 +9,11 @@ from typing import NamedTuple
 MANY_DIMENSIONS = 20  # beyond which draws alone teach a fit far less cheaply than gradients do
 
 
+def typical_fall(dim: int) -> float:
+    """The most that a mode's draws lie below its peak. A coordinate adds 0.5, or at a cusp 1."""
+    return 1.2 * (dim + 8)
+
+
 class Kind(IntEnum):
     """The kinds of work that can settle a doubt. Each but the last is a kind of round."""
 
@@ -16,7 +21,8 @@ class Kind(IntEnum):
     SURVEY = 1  # the whole prior, for mass that has no peak
     PROBE = 2  # about the known peaks, for modes under their tails
     MEND = 3  # the fit, with no further search
-    DRAW = 4  # on, from the same chain
+    WEIGH = 4  # the mass about the best point
+    DRAW = 5  # on, from the same chain
 
 
 class Doubt(NamedTuple):
@@ -39,12 +45,14 @@ class SearchStatus:
     climbs: int
     hits: int  # the climbs that ended at a known peak
     least_hits: int  # on any one peak
+    best_is_lucky: bool  # whether most of the mass is about a peak that only one climb reached
     peaks: int
     distinct_modes: float  # weighty peaks that are not copies of each other
     symmetries: int  # counting the identity
     has_flat_peak: bool
     peaks_are_gaussian: bool
     rugged: bool
+    smooth: bool  # it is neither until the coordinates have been scanned
     surveys: int  # that could run
     has_smc_evidence: bool  # whether a population has reached the target
     inherits_survey: bool  # from an earlier result that searched this same space
@@ -105,6 +113,8 @@ class Status:
     fit: FitSummary
     pilots: PilotStatus
     chain: ChainStatus | None
-    peak_fall: float  # in log density, from the highest peak to the typical draw
+    peak_fall: float  # in log density, from the best point to the typical draw
+    typical_fall: float  # the most that a mode's own draws would show
+    best_is_weighed: bool  # whether walkers have been started there
     evidence_change: float  # in logs, over the last survey if there was one before it
     change_error: float

@@ -1,6 +1,7 @@
 """Each explorer finds what the others miss."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +10,19 @@ from scipy import stats
 
 import modehop
 from modehop._engine.states import States
+from modehop._engine.symmetry import Group
 from modehop._evaluation.evaluator import Evaluator
-from modehop._sample.explore import chains, climbs, population, scans, symmetries, valleys
+from modehop._sample.explore import (
+    chains,
+    climbs,
+    parts,
+    population,
+    scans,
+    summit,
+    symmetries,
+    valleys,
+    widest,
+)
 from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.mixture import origin
 from modehop._storage import records
@@ -177,3 +189,49 @@ def test_discrete_values_that_agree_by_chance_are_no_symmetry(rng):
     model = {"prior": [stats.bernoulli(0.5)] * 30}
     found = explored(symmetries.explore, 20_000, lambda x: x @ fields, np.ones(30), rng, **model)
     assert len(found.known.group) == 1
+
+
+def test_a_faint_part_is_redrawn_to_where_it_belongs(only_the_start, rng):
+    grid = np.linspace(0, 1, 200)
+
+    def lines(x):
+        centres, heights = x[:, 0::2, None], x[:, 1::2, None]
+        return (heights * np.exp(-0.5 * ((grid - centres) / 0.01) ** 2)).sum(axis=1)
+
+    data = lines(np.array([[0.2, 9, 0.8, 5]]))
+
+    def explore(evaluator, known, rng):
+        swap = Group(np.array([[0, 1, 2, 3], [2, 3, 0, 1]]), np.ones((2, 4)), np.zeros((2, 4)))
+        assert known.peaks.heights.max() < -30
+        return parts.explore(evaluator, replace(known, group=swap), rng)
+
+    bounds = [(0, 1), (0, 10)] * 2
+    found = explored(
+        explore, 10_000, lambda x: gaussian(lines(x) - data), [0.2, 9, 0.5, 0.1], rng, bounds=bounds
+    )
+    assert found.known.peaks.heights.max() > -0.1
+
+
+def test_a_path_is_shifted_along_the_priors_widest_direction(only_the_start, rng):
+    def log_prior(x):
+        return gaussian(x[:, :1] / 5) + gaussian(np.diff(x) / 0.1)
+
+    def fringes(x):
+        return 30 * np.cos(x).sum(axis=1)
+
+    found = explored(widest.explore, 20_000, fringes, np.zeros(12), rng, log_prior=log_prior)
+    turns = np.rint(found.known.peaks.points.mean(axis=1) / (2 * np.pi))
+    assert {-2, -1, 0, 1, 2} <= {*turns}
+
+
+def test_the_mass_about_the_best_point_evaluated_is_weighed(only_the_start, rng):
+    def log_prob(x):
+        return np.logaddexp(gaussian(x), 30 + gaussian((x - 20) / 0.01))
+
+    def explore(evaluator, known, rng):
+        evaluator(np.array([[20.02, 19.99]]))
+        return summit.explore(evaluator, known, rng)
+
+    found = explored(explore, 18_000, log_prob, [0.1, 0], rng, bounds=[(-30, 30)] * 2)
+    assert found.known.weighed_height == pytest.approx(30, abs=0.1)
+    assert found.population.log_evidence == pytest.approx(30 + LOG_2PI + np.log(1e-4), abs=0.2)

@@ -55,7 +55,8 @@ def _starts(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.Generat
         accepted = heights > priors - STEEPEST
         points[accepted] = tried[accepted]
         priors[accepted] = heights[accepted]
-    return points
+    moved = origin.spread(points, rng)
+    return np.where(np.isfinite(evaluator.prior(moved))[:, None], moved, points)
 
 
 def _far_apart(centres: Array, widths: Array, masses: Array, period: Array, most: int) -> Indices:

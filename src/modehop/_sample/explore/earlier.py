@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._evaluation.evaluator import Evaluator
 from ..mixture.particles import Particles
-from ..policy import TYPICAL_FALL
+from ..status import typical_fall
 from .first_fit import WEIGHTY
 from .known import Found, Known
 
@@ -22,6 +22,6 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         return None
     # If a mode's worth of them lie far below the peaks, the mass has moved.
     fall = known.peaks.heights.max() - np.quantile(draws.totals, WEIGHTY)
-    if fall > TYPICAL_FALL * (evaluator.dim + 8):
+    if fall > typical_fall(evaluator.dim):
         return None
     return Found(replace(known, earlier=None), points=Particles.of(draws))

@@ -11,21 +11,20 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ..._checks import Array, Mask
-from ..._engine.symmetry import Group
+from ..._checks import Array
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import displacement, wrapped
+from ..._geometry import wrapped
 from ..._peaks.climb import peak_cost
-from ..._peaks.peak_list import VALLEY, PeakList
+from ..._peaks.peak_list import PeakList
 from ..._priors.independent import IndependentPrior
 from .first_fit import with_peaks
 from .known import Found, Known
-from .symmetries import ELSEWHERE, MOST_CANDIDATES, exchanges
+from .leaps import Leaper
+from .symmetries import MOST_CANDIDATES, exchanges
 
 LEAST_SOURCE = 0.005  # of the mass in a peak, whose image may hold many times more
-MOST_SOURCES = 8  # peaks; more would leave too little for the climbs
-TESTED_IMAGES = 32  # a peak's highest, for a valley between it and them
-CLIMBED_IMAGES = 3  # of those beyond a valley
+MOST_SOURCES = 6  # at a time; more would leave too little for the climbs
+CLIMBED_IMAGES = 3  # of each
 
 
 def _images(point: Array, bounds: Array, period: Array) -> Array:
@@ -55,37 +54,20 @@ def images_of(evaluator: Evaluator, point: Array) -> Array:
     return np.asarray(images[np.isfinite(images).all(axis=1)])
 
 
-def _unknown(peaks: PeakList, group: Group, points: Array) -> Mask:
-    """Which points lie far from every copy of every known peak."""
-    nearest = [peaks.laplace.distances(copy).min(axis=1) for copy in group.images(points)]
-    return np.asarray(np.min(nearest, axis=0) > ELSEWHERE**2)
-
-
-def _climb_from_images(peaks: PeakList, group: Group, source: Array) -> None:
-    """Climb from the highest images of a peak that a valley parts from it."""
-    evaluator = peaks.evaluator
-    images = images_of(evaluator, source)[: evaluator.remaining // 3]
-    images = images[_unknown(peaks, Group.trivial(evaluator.dim), images)]
-    heights = evaluator(images)
-    rows = np.argsort(-heights)[: min(TESTED_IMAGES, np.isfinite(heights).sum())]
-    rows = rows[_unknown(peaks, group, images[rows])][: evaluator.remaining // 3]
-    halfway = images[rows] + displacement(source, images[rows], evaluator.period) / 2
-    rows = rows[evaluator(halfway) < heights[rows] - VALLEY][:CLIMBED_IMAGES]
-    with peaks.aimed():
-        peaks.climb_afresh(images[rows], heights[rows])
-
-
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
-    if known.peaks_are_gaussian or evaluator.remaining < peak_cost(evaluator):
+    """The images of all the sources are climbed side by side, and then those of what is found."""
+    if known.peaks_are_gaussian:
         return None
     peaks = PeakList(evaluator, known.peaks)
-    done = np.zeros((0, evaluator.dim))  # the sources so far, and their exact copies
-    for _ in range(MOST_SOURCES):
-        untried = (peaks.laplace.distances(done) > ELSEWHERE**2).all(axis=0)
-        shares = np.where(untried & (peaks.found_at >= known.echoes_since), peaks.shares, 0)
-        if shares.max() < LEAST_SOURCE or evaluator.remaining < peak_cost(evaluator):
-            break
-        source = peaks.points[shares.argmax()]
-        done = np.vstack([done, known.group.images(source[None])[:, 0]])
-        _climb_from_images(peaks, known.group, source)
-    return with_peaks(replace(known, echoes_since=evaluator.spent + 1), peaks)
+    leaper = Leaper(peaks, known)
+    since = known.echoes_since
+    while evaluator.remaining > peak_cost(evaluator):
+        shares = np.where(peaks.found_at >= since, peaks.shares, 0)
+        sources = np.argsort(-shares)[: min(np.count_nonzero(shares > LEAST_SOURCE), MOST_SOURCES)]
+        since = evaluator.spent + 1
+        for source in sources:
+            leaper.leap(source, images_of(evaluator, peaks.points[source]), CLIMBED_IMAGES)
+        with peaks.aimed():
+            if not (len(sources) and leaper.climb()):
+                break
+    return with_peaks(replace(known, echoes_since=since), peaks)

@@ -17,6 +17,9 @@ from ..mixture.origin import Origin
 from ..mixture.particles import Particles
 from ..status import MANY_DIMENSIONS
 
+# In a short scan: more than a smooth density has; and so many that the scan cannot resolve them.
+RUGGED_MAXIMA, NEEDLE_MAXIMA = 5, 22
+
 
 def learns_from_gradients(evaluator: Evaluator) -> bool:
     return evaluator.has_gradient and evaluator.dim > MANY_DIMENSIONS
@@ -44,7 +47,8 @@ class Known:
     earlier_surveyed: bool = False  # whether that result surveyed this same space
     descent: Descent = field(default_factory=Descent)
     peaks_are_gaussian: bool = False  # so that they foretell the density everywhere
-    rugged: bool = False  # whether some coordinate has many maxima
+    weighed_height: float = -np.inf  # of the best point about which walkers have been started
+    maxima: int = 0  # the most that a short scan along one coordinate has shown
     searched: int = 0  # evaluations spent on probes and climbs
     prior_draws: int = 0  # that were ranked as leads
     # The counts of evaluations, since which peaks have yet to be measured again, or be tried for
@@ -54,9 +58,27 @@ class Known:
     echoes_since: int = 0
 
     @property
+    def rugged(self) -> bool:
+        return self.maxima >= RUGGED_MAXIMA
+
+    @property
+    def has_needles(self) -> bool:
+        return self.maxima > NEEDLE_MAXIMA
+
+    @property
+    def smooth(self) -> bool:
+        return 0 < self.maxima < RUGGED_MAXIMA
+
+    @property
     def has_smc_evidence(self) -> bool:
         """Whether a population has reached the target."""
         return len(self.descent.betas) > 1
+
+
+def best_height(evaluator: Evaluator, known: Known) -> float:
+    """The log density at the highest peak, or at the best point evaluated if that is higher."""
+    best = evaluator.best
+    return max(float(known.peaks.heights.max()), best.value + best.prior if best else -np.inf)
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 from ..._evaluation.evaluator import Evaluator
 from ..._peaks.climb import peak_cost
 from ..._peaks.peak_list import PeakList
-from ..._peaks.search import beyond_valley
 from .first_fit import with_peaks
 from .known import Found, Known
+from .leaps import Leaper
 
 FAR_PROBES = 24  # few, as a model may be slow out there, or fail
 FAR_REACH = 8.0  # times the reach of the prior: about where a normal one runs out of digits
@@ -27,11 +27,8 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     reaches = rng.choice([-0.5, 0.5], FAR_PROBES) * FAR_REACH ** rng.random(FAR_PROBES)
     places = box.mean(axis=0)[axes] + reaches * np.ptp(box, axis=0)[axes]
     points = np.where(axes[:, None] == np.arange(evaluator.dim), places[:, None], peaks.points[top])
-    points = points[evaluator.prior(points) <= evaluator.prior_floor]
+    leaper = Leaper(peaks, known)
     with evaluator.uncut(), peaks.aimed():
-        heights = evaluator(points)
-        rows = np.argsort(-heights)[: np.isfinite(heights).sum()]
-        apart = beyond_valley(peaks, points[rows], heights[rows], np.full(len(rows), top))
-        best = rows[apart][:2]
-        peaks.climb_afresh(points[best], heights[best])
+        leaper.leap(top, points[evaluator.prior(points) <= evaluator.prior_floor], 2)
+        leaper.climb()
     return with_peaks(known, peaks)

@@ -36,8 +36,9 @@ FEWEST_LEVELS = 10  # that the budget is shared between, however few there are
 STEPS_A_LEVEL = 8  # that the number of walkers is planned for
 FEWEST_WALKERS = 32
 SMALLEST_BATCH = STEPS_A_LEVEL * FEWEST_WALKERS
-AMPLE_EFFICIENCY = 0.08  # at which a level takes all of its budget; a better one takes less
-LEAST_SPENT = 0.2  # of a level's budget
+AMPLE_EFFICIENCY = 0.04  # at which a level takes all of its budget; a better one takes less
+# Of a level's budget, on a smooth density and on any other, where few walkers would lose modes.
+LEAST_SPENT = 0.1, 0.3
 POOR_EFFICIENCY, WALKING_SHARE = 0.008, 0.4  # below which steps teach more than draws, and get this
 LEADS_SHARE = 1 / 16  # of each level's walkers, which saw modes that the rest may then lose
 BISECTIONS = 14
@@ -72,7 +73,7 @@ def _at_the_prior(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.G
     log_weights -= origin.marginals.log_densities(points).sum(axis=1)
     # The weights are capped, or a few draws would take them all.
     weights = np.minimum(normalised(np.nan_to_num(log_weights, nan=-np.inf, posinf=0)), 2 / n)
-    return points[resampled(weights, n, rng)]
+    return origin.spread(points[resampled(weights, n, rng)], rng)
 
 
 @dataclass
@@ -84,6 +85,7 @@ class _Population:
     fit: Approximation
     sample: WeightedSample
     largest_batch: float
+    least_spent: float
     pace: float  # the usual step, in log beta
 
     def _plan(self, slopes: Array) -> tuple[float, float]:
@@ -103,7 +105,7 @@ class _Population:
         elif batch < SMALLEST_BATCH:  # take longer steps, rather than not arrive
             share = max(kept ** (SMALLEST_BATCH / max(batch, 1)), LEAST_KEPT)
             colder = _next_level(self.sample, slopes, beta, share)
-        batch *= np.clip(AMPLE_EFFICIENCY / self.fit.efficiency, LEAST_SPENT, 1)
+        batch *= np.clip(AMPLE_EFFICIENCY / self.fit.efficiency, self.least_spent, 1)
         return colder, max(batch, SMALLEST_BATCH)
 
     def cool(self, rng: np.random.Generator) -> float:
@@ -148,6 +150,7 @@ def _begun(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> _Pop
         Approximation(proposal, efficiency=FAIR_EFFICIENCY, log_evidence=0),
         Particles.of(states).weighted(),
         largest_batch=budget / FEWEST_LEVELS,
+        least_spent=LEAST_SPENT[0] if known.smooth else LEAST_SPENT[1],
         pace=min(1.0, 1.7 / math.sqrt(evaluator.dim)),
     )
 

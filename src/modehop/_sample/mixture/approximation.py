@@ -17,6 +17,7 @@ LIGHTEST = 3e-5  # share of the mass, below which a component is dropped
 UNDERRATED = np.log(20)  # a point this much denser than the reference expects is new to it
 UNDERRATED_SHARE = 0.1  # of a component's walkers, which then make it new
 MOST_WALKERS = 4096  # more would make a batch of their steps slow to weigh
+LEAST_FOR_A_FLOW = 500  # effective points; with fewer it learns only noise
 WALKERS_WEIGHT, LEAST_WALKERS_WEIGHT = 0.3, 150  # as a sample size, beside the draws' effective one
 
 
@@ -30,6 +31,9 @@ class Approximation:
     move: CrankNicolson = field(default_factory=CrankNicolson)
     since_shears: float = np.inf  # evaluations since shears were last searched for
     shear_spacing: float = 1.0  # of those searches, which grows when they prove useless
+    # The effective sizes of a sample at which a flow, and a product, are next worth trying.
+    flow_needs: float = LEAST_FOR_A_FLOW
+    product_needs: float = 0.0
     # Of the last batch of draws:
     efficiency: float = 0.0  # its effective size over its size
     acceptance: float = 0.0  # about; unlike the efficiency, one heavy weight does not decide it
@@ -53,6 +57,8 @@ class Approximation:
         sizes = np.bincount(walkers.families)
         # Walkers that have lost a mode would otherwise outvote the draws that find it again.
         most_worth = max(WALKERS_WEIGHT * self.efficiency * drawn, LEAST_WALKERS_WEIGHT)
+        if level.beta == 1:  # where they walk for long
+            most_worth = max(most_worth, WALKERS_WEIGHT * len(walkers))
         worth = min(len(walkers) ** 2 / float(sizes @ sizes), most_worth)
         log_weights = self.batches.balanced(log_ratios, len(walkers), worth)
         of_draws = len(sizes) + np.arange(len(log_ratios) - len(walkers))

@@ -26,7 +26,7 @@ NEAR_MISSES = 0.1  # of the draws, kept however light, as they show where a thin
 HOPELESS = 300.0  # in log density for each coordinate, below the best draw
 LEAST_FINITE = 4  # draws of finite density, without which a batch says nothing
 FIRST_WALKERS = 256  # taken from the draws, when no population has brought any
-STEPS_A_SNAPSHOT, MOST_SNAPSHOTS = 16, 6  # of a long walk, all of which the fit learns from
+STEPS_A_SNAPSHOT, MOST_SNAPSHOTS = 4, 8  # of a long walk, all of which the fit learns from
 MOST_BOOST = 10.0
 LEAST_PART_SHARE = 0.07  # of the draws, so that a part that is behind can still learn
 MOST_MARGINAL_SHARE = 0.9  # likewise
@@ -61,7 +61,7 @@ def _walked(
     return Walkers.joined(*snapshots), renumbered(np.array(of_snapshots))
 
 
-def _likeliest_shares(log_parts: Array, weights: Array) -> Array:
+def likeliest_shares(log_parts: Array, weights: Array) -> Array:
     """The parts' shares by EM, on draws that none of them was fitted to."""
     densities = np.exp(np.clip(np.nan_to_num(log_parts - log_parts.max(axis=0)), -20, 0))
     weights = np.minimum(weights, len(weights) ** -0.5)
@@ -92,7 +92,7 @@ def _reshared(
 ) -> Proposal:
     """The proposal with the shares and boosts that n draws of its reference call for."""
     count = len(proposal.parts)
-    shares = _likeliest_shares(log_parts, normalised(log_weights))
+    shares = likeliest_shares(log_parts, normalised(log_weights))
     marginal_share = np.clip(shares[count:].sum(), LEAST_MARGINAL_SHARE, MOST_MARGINAL_SHARE)
     shares = np.maximum(shares[:count] / shares[:count].sum(), LEAST_PART_SHARE)
     parts = []

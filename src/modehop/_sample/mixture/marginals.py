@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.special import ndtr, ndtri, ndtri_exp
 
 from ..._checks import Array, Indices
 from ..._core import mixtures
+from .particles import WeightedSample, held_out
+from .transport import Transport
 
 MOST_BINS = 200  # of a coordinate, which keeps the search for a bin short
+MARGINAL_POINTS = 8000
 POINTS_A_BIN = 25  # so that a bin's height is known to a fifth
 FINENESS = 1, 2.5, 6  # times as many bins as that allows, for a coordinate of many narrow peaks
 LEAST_BINNED = 4 * POINTS_A_BIN  # effective points: two tails, and two bins between them
@@ -50,14 +54,13 @@ class Marginals:
 
 def _fineness(points: Array, effective: float) -> float:
     """The one of `FINENESS` with which half of the points best predict the rest."""
-    # A low bit of a point picks its half, so that its repeats are all on one side.
-    odd = points.sum(axis=1).view(np.int64) // 16 % 2 > 0
+    odd = held_out(points, 2)
     if odd.all() or not odd.any():
         return 1
     fitted = points[odd][::2]
-    held_out = np.clip(points[~odd][::2], *np.quantile(fitted, [0.001, 0.999], axis=0))
+    tests = np.clip(points[~odd][::2], *np.quantile(fitted, [0.001, 0.999], axis=0))
     candidates = (Marginals.of(fitted, max(k * effective / 2, LEAST_BINNED)) for k in FINENESS)
-    scores = [np.fmax(each.log_densities(held_out), -700).mean() for each in candidates]
+    scores = [np.fmax(each.log_densities(tests), -700).mean() for each in candidates]
     return FINENESS[int(np.argmax(scores))]
 
 
@@ -70,11 +73,14 @@ class TailedMarginals:
     limits: Array  # likewise: beyond them an angle would wrap, so a draw there is void
 
     @classmethod
-    def of(cls, points: Array, effective: float, limits: Array) -> TailedMarginals:
-        """The density of equally weighted points, worth ``effective`` independent ones."""
-        edges = Marginals.of(
-            points, max(_fineness(points, effective) * effective, LEAST_BINNED)
-        ).edges
+    def of(
+        cls, sample: WeightedSample, transport: Transport, rng: np.random.Generator
+    ) -> TailedMarginals:
+        """The histograms of a sample, within the walls of a transport's angles."""
+        points = sample.resampled(min(len(sample.families), MARGINAL_POINTS), rng).states.points
+        limits = np.where(transport.period > 0, transport.unfolding.walls, [[-np.inf], [np.inf]])
+        effective = _fineness(points, sample.effective) * sample.effective
+        edges = Marginals.of(points, max(effective, LEAST_BINNED)).edges
         widths = np.diff(edges)[:, [1, -2]].T
         return cls(Marginals(edges[:, 1:-1].copy()), TAIL_INDEX * widths, limits)
 
@@ -109,6 +115,9 @@ class TailedMarginals:
             -TAIL_INDEX * depths - np.log(self._bins)
         )
         return np.asarray(z)
+
+    def frames(self, points: Array, rng: np.random.Generator) -> SimpleNamespace:
+        return SimpleNamespace(z=self.standard(points), points=self.points)
 
     def points(self, z: Array) -> Array:
         """The inverse of `standard`."""

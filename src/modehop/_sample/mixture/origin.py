@@ -10,12 +10,16 @@ from ..._checks import Array
 from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
 from ..._evaluation.space import Space
+from ..._peaks.region import PRIOR_FALL, edge
 from .marginals import MOST_BINS, Marginals
 
 OUTWARDS = 2.0 ** np.arange(-2, 46, 0.25)  # in widths; a prior that lasts further is improper
 TO_A_WALL = 2.0 ** -np.arange(0.5, 56, 0.5)  # of the distance to it
 FALL = 10.0  # in log mass for each doubling of the distance, where a prior has ended
 TAIL = 3e-5  # of the mass, left out at each end: four widths of a Gaussian
+MOST_CURVED_DIM = 256  # of a prior whose Hessian is taken, at a call of it for each entry
+CURVATURE_STEP = 0.1  # in widths of the prior's axes
+WIDE_CURVATURE, MOST_WIDEST = 0.1, 3  # relative to theirs, of a wide direction; and their number
 TETHER_WIDTHS = 20.0  # of the widest peak; probes, which are cheaper, go further
 
 
@@ -26,6 +30,11 @@ class Origin:
     marginals: Marginals
     centre: Array
     tethers: Array  # their lengths, infinite where there is none
+    widest: Array  # as rows one width long, the directions along which it far outruns its marginals
+
+    def spread(self, points: Array, rng: np.random.Generator) -> Array:
+        """Draws of the marginals, each moved at random along the widest directions."""
+        return points + rng.standard_normal((len(points), len(self.widest))) @ self.widest
 
     def log_tether(self, points: Array) -> Array:
         return -3 * np.log1p(((points - self.centre) / self.tethers) ** 2).sum(axis=1)
@@ -93,6 +102,24 @@ def _quantiles(places: Array, log_density: Array) -> Array:
     return np.interp(np.linspace(TAIL, 1 - TAIL, MOST_BINS + 1) * running[-1], running, places)
 
 
+def _widest(evaluator: Evaluator, point: Array, edges: Array) -> Array:
+    """The prior's least curved directions, of those that are far wider than its axes."""
+    dim = evaluator.dim
+    if not evaluator.has_prior or evaluator.mapped or dim > MOST_CURVED_DIM:
+        return np.zeros((0, dim))
+    widths = np.diff(np.quantile(edges, [0.16, 0.84], axis=1), axis=0)[0] / 2
+    steps = np.vstack([np.zeros(dim), np.diag(CURVATURE_STEP * widths)])
+    table = np.array([evaluator.prior(point + step + steps) for step in steps])
+    bends = table[1:, :1] + table[:1, 1:] - table[1:, 1:] - table[0, 0]
+    bends = np.nan_to_num(bends / CURVATURE_STEP**2, posinf=0, neginf=0)
+    np.fill_diagonal(bends, np.where(bends.diagonal() > 0.5, bends.diagonal(), 1))
+    values, vectors = np.linalg.eigh(bends)
+    directions = widths * vectors.T[values < WIDE_CURVATURE][:MOST_WIDEST]
+    reaches = [min(edge(evaluator, point, sign * each) for sign in (-1, 1)) for each in directions]
+    lengths = np.array(reaches) / np.sqrt(2 * PRIOR_FALL)
+    return (directions * lengths[:, None])[np.isfinite(lengths) & (lengths > 2)]
+
+
 def traced(
     evaluator: Evaluator, point: Array, widths: Array, peaks: Array, rng: np.random.Generator
 ) -> Origin:
@@ -111,4 +138,6 @@ def traced(
         places = np.unique(np.append(places, point[i]))
         pull = -3 * np.log1p(((places - point[i]) / tethers[i]) ** 2)
         edges[i] = _quantiles(places, _along(evaluator, point, i, places) + pull)
-    return Origin(Marginals.with_edges(edges), point.copy(), tethers)
+    return Origin(
+        Marginals.with_edges(edges), point.copy(), tethers, _widest(evaluator, point, edges)
+    )

@@ -11,6 +11,7 @@ from ..._engine.symmetry import Group
 from ..._geometry import normalised
 from .fit import Fit
 from .marginals import TailedMarginals
+from .product import Product
 from .reference import Reference, with_defensive
 
 DEFENSIVE_SHARE = 0.15  # of the draws, spent on looking round the fit
@@ -46,13 +47,14 @@ class Part:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A plain mixture; a sheared one, if it earns its share; and a product of marginals.
+    """A plain mixture; a sheared one and a flow, if they earn their shares; and a product.
 
     Shears follow a ridge or a funnel far better, but can distort what they were not learnt from.
+    The product is of the marginals, or of a model's exchangeable parts.
     """
 
     parts: list[Part]
-    marginals: TailedMarginals | None = None
+    marginals: TailedMarginals | Product | None = None
     marginal_share: float = LEAST_MARGINAL_SHARE
 
     @classmethod
@@ -65,8 +67,9 @@ class Proposal:
 
     @property
     def size(self) -> int:
-        """The number of components in the part with the larger share."""
-        return len(max(self.parts, key=lambda part: part.share).fit.mixture)
+        """The number of components in the mixture with the larger share."""
+        mixtures = [part for part in self.parts if not part.fit.transport.flow]
+        return len(max(mixtures, key=lambda part: part.share).fit.mixture)
 
     @property
     def shares(self) -> Array:

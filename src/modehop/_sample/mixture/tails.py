@@ -60,6 +60,9 @@ def extended(
     parts = []
     lacking = 0.0
     for part in old.proposal.parts:
+        if part.fit.transport.flow:  # which stretches a component too much to guess its mass
+            parts.append(part)
+            continue
         born, parents = newborn(part.fit, found.points, log_weights, rng)
         fit = replace(part.fit, mixture=Mixture.joined([part.fit.mixture, born]).weighing(0))
         parts.append(replace(part, fit=fit, boost=np.append(part.boost, 2 * part.boost[parents])))

@@ -11,6 +11,7 @@ from ..._engine.mixture import Mixture
 from ..._geometry import displacement, usable_factors
 from . import unfolding as unfoldings
 from .cells import Sample
+from .flow import Flow
 from .ordering import ShearSearch
 from .series import Features
 from .shear import Shear
@@ -22,7 +23,7 @@ SLOPE_STEP = 0.1  # in a component's widths, of the differences that carry it to
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    """An unfolding, and then shears.
+    """An unfolding, and then either shears or a flow.
 
     Each shear reads unsheared coordinates, and none of a later shear.
     """
@@ -31,6 +32,7 @@ class Transport:
     period: Array
     features: Features | None = None
     shears: list[Shear] = field(default_factory=list)
+    flow: Flow | None = None
 
     @classmethod
     def identity(cls, walls: Array, period: Array) -> Transport:
@@ -39,6 +41,9 @@ class Transport:
     def forward(self, points: Array) -> tuple[Array, Array]:
         """The images, and the log Jacobian."""
         out, log_slopes = self.unfolding.forward(points)
+        if self.flow:
+            out, of_flow = self.flow.forward(out)
+            log_slopes += of_flow
         if self.features is not None:
             features = self.features(out, points)
             for shear in self.shears:
@@ -49,7 +54,7 @@ class Transport:
 
     def back(self, images: Array) -> Array:
         """The inverse of `forward`."""
-        out = images.copy()
+        out = self.flow.back(images) if self.flow else images.copy()
         for shear in self.shears:
             assert self.features is not None
             features = self.features(out, self.unfolding.back(out))

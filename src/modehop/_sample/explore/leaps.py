@@ -1,0 +1,73 @@
+"""Leaps from a known peak, which are climbed from where they land high and beyond a valley.
+
+The explorers that use them differ only in where they leap to.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._checks import Array, Indices
+from ..._engine.states import States
+from ..._geometry import displacement, row_norms
+from ..._peaks.peak_list import PeakList
+from ..._peaks.search import beyond_valley
+from .first_fit import WEIGHTY
+from .known import Known
+
+TESTED_LEAPS, TESTED_SHARE = 16, 0.25  # the highest, that are tested: so many, and this share more
+# In rank among so many leaps. Nearer starts would mostly climb to the same peak.
+STARTS_APART, RANKING_LEAPS = 0.04, 64
+MANY_LEAPS = 1500  # beyond which no more are tested
+KNOWN_WIDTHS = 2.5  # within which a climb would only find a known peak again
+
+
+@dataclass
+class Leaper:
+    """Gathers the best of several kinds of leap, and climbs from them all side by side."""
+
+    peaks: PeakList
+    known: Known
+    starts: list[States] = field(default_factory=list)
+
+    def _new(self, states: States, axes: Indices) -> States:
+        """The states that lie under no copy of a known peak, as far as these coordinates tell."""
+        peaks = self.peaks
+        images = self.known.group.images(states.points)
+        new = np.ones(len(states.values), bool)
+        for k in np.flatnonzero(peaks.flat == 0):
+            gaps = displacement(images, peaks.points[k], peaks.evaluator.period)
+            near = (abs(gaps) < KNOWN_WIDTHS * row_norms(peaks.factors[k]))[..., axes].all(axis=2)
+            new &= ~near.any(axis=0) | (states.totals > peaks.heights[k])
+        return states.select(np.flatnonzero(new))
+
+    def leap(self, source: int, points: Array, most: int, axes: Indices | None = None) -> float:
+        """Keep so many of these points. ``axes`` tell one peak from another; by default, all do.
+
+        Returns the height that the better leaps reach.
+        """
+        evaluator = self.peaks.evaluator
+        axes = np.arange(evaluator.dim) if axes is None else axes
+        states = States(*evaluator.parts(points[: evaluator.remaining // 2])).finite()
+        tested = TESTED_LEAPS + int(TESTED_SHARE * min(len(points), MANY_LEAPS))
+        states = self._new(states.select(np.argsort(-states.totals)[:tested]), axes)
+        sources = np.full(len(states.values), source)
+        apart = beyond_valley(self.peaks, states.points, states.totals, sources)
+        among = points[:: 1 + len(points) // RANKING_LEAPS, axes]
+        ranks = (among[:, None] < states.points[:, axes]).mean(axis=0)
+        rows: list[int] = []
+        while apart.any() and len(rows) < most:
+            rows.append(int(apart.argmax()))
+            apart &= (abs(ranks - ranks[rows[-1]]) > STARTS_APART).any(axis=1)
+        self.starts.append(states.select(np.array(rows, int)))
+        return float(states.totals[-1]) if len(ranks) else -np.inf
+
+    def climb(self) -> bool:
+        """Climb from all that have been kept. Returns whether a weighty peak was found."""
+        began_at = self.peaks.evaluator.spent
+        starts = States.joined(*self.starts)
+        self.starts = []
+        self.peaks.climb_afresh(starts.points, starts.totals)
+        return bool(self.peaks.shares[self.peaks.found_at > began_at].sum() > WEIGHTY)

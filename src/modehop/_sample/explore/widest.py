@@ -1,0 +1,30 @@
+"""Leaps along the directions in which the prior is widest.
+
+A latent path that can shift as a whole has solutions that differ along no one axis.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._evaluation.evaluator import Evaluator
+from ..._peaks.peak_list import PeakList
+from .first_fit import with_peaks
+from .known import Found, Known
+from .leaps import Leaper
+
+LINE_POINTS = 256  # on each line
+LINE_REACH = 4.0  # in widths of the prior, on each side of the peak
+CLIMBED_POINTS = 12
+
+
+def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
+    directions = known.origin.widest
+    if not 0 < 2 * LINE_POINTS * len(directions) < evaluator.remaining:
+        return None
+    leaper = Leaper(PeakList(evaluator, known.peaks), known)
+    top = int(known.peaks.heights.argmax())
+    places = rng.uniform(-LINE_REACH, LINE_REACH, (LINE_POINTS, 1, 1))
+    leaper.leap(top, np.concatenate(known.peaks.points[top] + places * directions), CLIMBED_POINTS)
+    leaper.climb()
+    return with_peaks(known, leaper.peaks)
