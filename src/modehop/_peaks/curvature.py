@@ -23,7 +23,6 @@ FLAT_BEND = 0.3  # and so is one that bends less over the longest step that ther
 HIGHEST_POWER = 6  # beyond which a fall is as good as a wall
 CORRECTED_BENDS = 0.45, 2.2  # the range within which a power law is trusted to correct a length
 TEST_DIRECTIONS = 6  # in which a Hessian is compared with the density, for its error
-MILD_CURVATURE = 0.2  # relative to the axes: with none less, they are nearly principal already
 BATCH_VALUES = 2**22  # floats in the largest array of a batch, which bounds its memory
 
 
@@ -100,10 +99,7 @@ def _whitening(hessians: Array, held: Mask, floors: Array) -> tuple[Array, Array
         block = np.ix_(free, free)
         values[peak, free], vectors[peak][block] = np.linalg.eigh(hessians[peak][block])
     mixing = vectors / np.sqrt(np.maximum(values, floors[:, None]))[:, None]
-    least = values.min(axis=1)
-    mild = least > MILD_CURVATURE
-    mixing[mild] = mixing[mild] @ vectors[mild].transpose(0, 2, 1)  # the least rotation
-    return mixing.transpose(0, 2, 1), least
+    return mixing.transpose(0, 2, 1), values.min(axis=1)
 
 
 def curvature(

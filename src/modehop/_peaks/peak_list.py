@@ -26,7 +26,6 @@ CHORD_FRACTIONS = np.array([0.003, 0.02, 0.09, 0.23, 0.41, 0.59, 0.83])
 COINCIDENT = 1e-4  # in widths: points so close are one peak, and no chord is probed
 UNRESOLVED = 3.0  # in widths: points so close count as one peak if no chord can be paid for
 REFINEMENTS = 3  # of a new peak; one that still rises after these is creeping along a ridge
-NEGLIGIBLE_RISE = 0.01  # in log density: no peak has moved, so none can have met another
 COLUMNS = ("points", "heights", "factors", "flat", "groups", "hits", "found_at")
 
 
@@ -151,21 +150,17 @@ class PeakList(Peaks):
         """Refine the ends of these climbs, and add those that are new peaks."""
         evaluator = self.evaluator
         hits = np.full(len(climbs), 0 if self._aiming else 1)
-        rows, hits = self._merge_duplicates(climbs, hits)
-        climbs = climbs[rows]
-        flat = np.zeros(len(rows), bool)
-        rises = np.full(len(rows), np.inf)
-        for _ in range(REFINEMENTS):
-            moved = np.flatnonzero(rises > 0.5 + evaluator.dim / 8)  # too far for the old shape
-            if not len(moved):
-                break
-            climbs[moved], flat[moved], rises[moved] = _refined(evaluator, climbs[moved])
-            if rises.max() < NEGLIGIBLE_RISE:
-                break
+        flat = np.zeros(len(climbs), bool)
+        rises = np.full(len(climbs), np.inf)
+        for refinements in range(REFINEMENTS + 1):
             rows, hits = self._merge_duplicates(climbs, hits)
             climbs = climbs[rows]
             flat = flat[rows]
             rises = rises[rows]
+            moved = np.flatnonzero(rises > 0.5 + evaluator.dim / 8)  # too far for the old shape
+            if not len(moved) or refinements == REFINEMENTS:
+                break
+            climbs[moved], flat[moved], rises[moved] = _refined(evaluator, climbs[moved])
         # A climb that the budget cut short is no peak, unless it is higher than all that are.
         new = climbs.converged | (climbs.heights > self.heights.max(initial=-np.inf))
         if new.any():

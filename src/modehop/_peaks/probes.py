@@ -17,7 +17,6 @@ UNBOUNDED_REACH = 1e5  # along a coordinate with no bounds; each decade gets a l
 LEAST_REACH = 4.0  # so that they leave a peak that fills its box
 MOST_REACH = 1e12  # beyond which the peak's width is lost in rounding
 LEAST_CHANCE = 1e-3  # of being probed about, since a slight peak may lie beside a heavy one
-INNER_SIZES = 0.05, 0.8  # of the box: the range of the shrunken boxes, to cover any usual margin
 
 
 def search_extent(points: Array, factors: Array, box: Array) -> Array:
@@ -52,8 +51,7 @@ class Prober:
         """Probes of every kind, for a climb to start from."""
         boxed = self.bounded.mean()
         kinds: Kinds = {
-            self.whole_box: boxed,
-            self.inner_box: 4 * boxed,
+            self.whole_box: 5 * boxed,
             self.round_about: 3 - 2 * boxed,
             self.shaped_about: 1.0,
             self.few_coordinates: 1.0,
@@ -118,14 +116,6 @@ class Prober:
         probes[:, self.bounded] = self.rng.uniform(
             self.lower[self.bounded], self.upper[self.bounded], (n, self.bounded.sum())
         )
-        return probes
-
-    def inner_box(self, n: int) -> Array:
-        """Probes in shrunken boxes, as in many dimensions uniform ones all lie far out."""
-        probes = self.whole_box(n)
-        middle = (self.lower[self.bounded] + self.upper[self.bounded]) / 2
-        sizes = self.rng.uniform(*INNER_SIZES, (n, 1))
-        probes[:, self.bounded] = middle + sizes * (probes[:, self.bounded] - middle)
         return probes
 
     def few_coordinates(self, n: int) -> Array:
