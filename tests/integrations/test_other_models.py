@@ -272,3 +272,15 @@ def test_jax_compiles_at_most_nine_times(seed):
 
     result = modehop.sample(log_prob, [1, 1], vectorized=True, batch_size=256, rng=seed)
     assert len(result.modes) == 2 and len(shapes) <= 9 and max(shapes) == (256, 2)
+
+
+def test_a_run_with_no_draws_explains_its_missing_deterministic():
+    numpyro = pytest.importorskip("numpyro")
+
+    def model():
+        numpyro.deterministic("twice", 2 * numpyro.sample("mu", numpyro.distributions.Normal()))
+
+    with pytest.warns(modehop.ConvergenceWarning):
+        result = modehop.sample(modehop.from_numpyro(model), max_time=0)
+    with pytest.raises(KeyError, match="with no draws"):
+        result["twice"]

@@ -112,6 +112,8 @@ class Quantities:
                 f"{name!r} differs between the copies of a mode, and was stored before they were "
                 "folded. Compute it from the folded parameters, by with_derived"
             )
+        if self.report.description and not self.draws.size:
+            raise KeyError(f"{name!r} is no parameter, and with no draws nothing has been derived")
         raise KeyError(f"{name!r} is not one of the parameters {[*self.shapes, *self.derived]}")
 
     def call(self, function: Callable[[dict[str, Array]], Any], more: State | None = None) -> Any:
