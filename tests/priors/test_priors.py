@@ -358,3 +358,12 @@ def test_draws_that_span_decades_get_a_log_axis():
 def test_a_bad_prior_is_refused_by_name(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         modehop.sample(gaussian, **options)
+
+
+@pytest.mark.parametrize("width", [0.04, 0.2, 4])
+def test_a_start_at_a_gps_time_is_found_in_a_transform(width):
+    gps = 1126259642.4
+    target = modehop.Target(lambda x: 0.0, 2, prior_transform=lambda u: [u[0], gps + width * u[1]])
+    starts = np.array([[0.3, gps + 0.65 * width], [0.7, gps + 0.115 * width]])
+    found = target._prior.to_user(target._prior.to_working(starts))
+    assert abs(found - starts).max() < 2e-4 * width

@@ -24,6 +24,7 @@ NEWTON_STEPS = 60  # enough to cross a log-uniform prior's gap between guesses, 
 BISECTIONS = 60  # enough to reach one number of the cube
 MOST_DRIVERS = 3  # of one parameter, along which to bisect
 MATCH = 1e-9  # of each coordinate's size, or of its change over one prior width
+LOOSEST_MATCH = 1e-4  # of that change: a GPS time's whole prior is within MATCH of its size
 
 
 class CubePrior(Prior):
@@ -169,7 +170,10 @@ class CubePrior(Prior):
             jacobians = self._jacobians(working[rows])
             scales = abs(jacobians).max(axis=1) + np.finfo(float).tiny
             gaps = points[rows] - self.to_user(working[rows])
-            open_ = (abs(gaps) > MATCH * np.maximum(scales, abs(points[rows]))).any(axis=1)
+            sizes = abs(points[rows])
+            loosest = np.maximum(LOOSEST_MATCH * scales, 8 * np.spacing(sizes))
+            loosest[:, self.stepped] = np.inf
+            open_ = (abs(gaps) > np.minimum(MATCH * np.maximum(scales, sizes), loosest)).any(axis=1)
             rows = rows[open_]
             if not len(rows):
                 break
