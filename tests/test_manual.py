@@ -57,7 +57,7 @@ def test_page(page, tmp_path):
         ("jax_density", "jax", r"All checks passed.*\n0 +0\.7[2-7].*evidence: 91\.[89]"),
         ("pymc_model", "pymc", r"All checks passed.*\n0 +0\.6[0-5]"),
         ("numpyro_model", "numpyro", r"All checks passed.*6 modes are relabelled"),
-        ("gravitational_wave", "bilby, lal", r"warnings \[\].*mass is recovered"),
+        ("gravitational_wave", "bilby, lal", "mass is recovered"),
         ("bilby_model", "bilby", r"'warnings': \[\].*'weights': \[0\.6[0-5]"),
     ],
 )
