@@ -7,7 +7,6 @@ import pytest
 
 import modehop
 from modehop._engine.mixture import Mixture
-from modehop._engine.states import States
 from modehop._engine.symmetry import Group
 from modehop._evaluation.evaluator import Evaluator
 from modehop._sample.atlas.atlas import Atlas
@@ -19,8 +18,6 @@ from modehop._sample.atlas.walls import WallMap
 from modehop._sample.mixture.fit import Fit
 from modehop._sample.mixture.flow import Flow
 from modehop._sample.mixture.marginals import TailedMarginals
-from modehop._sample.mixture.particles import Particles
-from modehop._sample.mixture.product import Factor, Product
 from modehop._sample.mixture.reference import Reference
 from modehop._sample.mixture.series import Features, Series
 from modehop._sample.mixture.shear import Shear
@@ -89,10 +86,6 @@ def assert_exact(points, rng):
     _compare(*(np.column_stack([x, log_prob(x)]) for x in (fresh, points)), SIGNIFICANCE)
 
 
-def sample_of(points):
-    return Particles.of(States(points, points[:, 0], points[:, 0])).weighted()
-
-
 @pytest.fixture
 def flow_path(evaluator, fit, rng):
     """A flow with random weights, which cuts the angle's circle, beside a poor mixture."""
@@ -104,23 +97,9 @@ def flow_path(evaluator, fit, rng):
 
 
 @pytest.fixture
-def product_path(evaluator, fit, rng):
-    """Factors that are fitted to one side of the mirror, beside a poor mixture."""
-    points = exact(rng)[:300]
-    points[:, 1] = abs(points[:, 1])
-    factors = []
-    for block in np.array([0, 2]), np.array([1]):
-        trivial = Group.trivial(len(block))
-        own = Fit.around(points[:, block], WALLS[:, block], PERIOD[block], trivial)
-        marginals = TailedMarginals.of(sample_of(points[:, block]), own.transport, rng)
-        factors.append(Factor(block, own, marginals, np.array([0.6, 0.4])))
-    product = Product(factors, MIRROR)
-    return ReferencePath(evaluator, Reference([fit], product, np.array([0.2, 0.8]), []))
-
-
-@pytest.fixture
 def mixture_path(evaluator, fit, rng):
-    marginals = TailedMarginals.of(sample_of(exact(rng)[:200]), fit.transport, rng)
+    limits = np.where(PERIOD > 0, WALLS, [[-np.inf], [np.inf]])
+    marginals = TailedMarginals.of(exact(rng), 200, limits)
     return ReferencePath(evaluator, Reference([fit], marginals, np.array([0.7, 0.3]), []))
 
 
@@ -142,7 +121,7 @@ def atlas_path(evaluator):
     return ReferencePath(evaluator, Atlas(charts, np.array([0.6, 0.4]), MIRROR), True)
 
 
-@pytest.fixture(params=["mixture", "flow", "product", "hamiltonian"])
+@pytest.fixture(params=["mixture", "flow", "hamiltonian"])
 def kernel(request):
     """A path, its move and a short ladder."""
     if request.param != "hamiltonian":

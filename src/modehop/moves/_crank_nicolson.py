@@ -64,7 +64,6 @@ class CrankNicolson:
             falls = beta * (walkers.log_ratios - proposed.log_ratios)
             accepted = rng.exponential(size=len(z)) > falls
             z, walkers = np.where(accepted[:, None], moved, z), walkers.moved(accepted, proposed)
-            whole &= ~np.isnan(z[:, 0])  # such a frame's steps have no size
             if tuning and whole.any():
                 self.rate = float(accepted[whole].mean())
                 self.size = float(

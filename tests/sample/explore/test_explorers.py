@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -235,3 +236,13 @@ def test_the_mass_about_the_best_point_evaluated_is_weighed(only_the_start, rng)
     found = explored(explore, 18_000, log_prob, [0.1, 0], rng, bounds=[(-30, 30)] * 2)
     assert found.known.weighed_height == pytest.approx(30, abs=0.1)
     assert found.population.log_evidence == pytest.approx(30 + LOG_2PI + np.log(1e-4), abs=0.2)
+
+
+@pytest.mark.parametrize("blocks", [[[0, 1], [2, 3]], [[1, 4], [2, 5], [3, 6]]])
+def test_the_symmetries_tell_the_parts(blocks):
+    orders = [np.ravel(order) for order in permutations(blocks)]
+    sources = np.tile(np.arange(7), (len(orders), 1))
+    sources[:, np.ravel(blocks)] = orders
+    group = Group(sources, np.ones(sources.shape), np.zeros(sources.shape))
+    assert np.array_equal(parts.parts_of(group), blocks)
+    assert not parts.parts_of(Group.trivial(7))

@@ -5,14 +5,12 @@ import pytest
 from scipy import stats
 
 from modehop._engine.mixture import Mixture
-from modehop._engine.states import States
 from modehop._engine.symmetry import Group
 from modehop._sample.mixture import components
 from modehop._sample.mixture.approximation import Approximation
 from modehop._sample.mixture.cells import Sample
 from modehop._sample.mixture.fit import Fit
 from modehop._sample.mixture.marginals import TailedMarginals
-from modehop._sample.mixture.particles import Particles
 from modehop._sample.mixture.proposal import Proposal
 from modehop._sample.mixture.transport import Transport
 from modehop._sample.mixture.unfolding import Unfolding
@@ -53,13 +51,8 @@ def test_a_wall_is_unfolded_where_the_mass_spans_decades(rng):
     assert abs(stats.skew(transport.forward(sample.points)[0][:, 0])) < 0.2
 
 
-def marginals_of(points, rng):
-    sample = Particles.of(States(points, points[:, 0], points[:, 0])).weighted()
-    return TailedMarginals.of(sample, Transport.identity(OPEN * np.ones(2), np.zeros(2)), rng)
-
-
 def test_the_marginals_density_is_that_of_their_draws(rng):
-    marginals = marginals_of(rng.standard_normal((250, 2)), rng)
+    marginals = TailedMarginals.of(rng.standard_normal((N, 2)), 250, OPEN * np.ones(2))
     z = rng.standard_normal((50 * N, 2))
     points = marginals.points(z)
     np.testing.assert_allclose(marginals.standard(points), z, atol=1e-8)
@@ -91,8 +84,8 @@ def test_paths_down_restore_the_mass_that_no_path_up_reached(rng):
 
 
 def test_marginals_get_fine_bins_only_for_narrow_peaks(rng):
-    smooth = rng.standard_normal((N, 2))
+    smooth, limits = rng.standard_normal((N, 2)), OPEN * np.ones(2)
     comb = np.rint(3 * smooth) + 0.03 * rng.standard_normal((N, 2))
-    assert marginals_of(comb[:1000], rng).inner.edges.shape[1] > 90
+    assert TailedMarginals.of(comb, 500, limits).inner.edges.shape[1] > 100
     repeated = np.repeat(smooth[:200], 20, axis=0)
-    assert marginals_of(repeated, rng).inner.edges.shape[1] < 25
+    assert TailedMarginals.of(repeated, 200, limits).inner.edges.shape[1] < 25

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._checks import Array, Indices
+from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
 from ..._peaks.peak_list import PeakList
-from ..mixture.product import parts_of
 from .first_fit import with_peaks
 from .known import Found, Known
 from .leaps import Leaper
@@ -21,6 +21,16 @@ CLIMBED_REDRAWS = 3
 NEEDLES_SHARE = 0.2  # of the budget, for the redraws of a faint part that may belong in a needle
 FAINT = 70.0  # in log density: a part that gains less may only be fitting a missing one's trace
 MOST_PASSES = 4
+
+
+def parts_of(group: Group) -> list[Indices]:
+    """The coordinates of each part that the group exchanges.
+
+    Part k has the kth of each set of coordinates that can take each other's places.
+    """
+    exchanged = (group.sources[:, :, None] == np.arange(group.sources.shape[1])).any(axis=0)
+    ranks = np.where(exchanged.sum(axis=1) > 1, np.tril(exchanged).sum(axis=1), 0)
+    return [np.flatnonzero(ranks == rank) for rank in range(1, ranks.max() + 1)]
 
 
 def _redrawn(known: Known, point: Array, block: Indices, n: int, rng: np.random.Generator) -> Array:

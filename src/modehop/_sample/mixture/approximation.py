@@ -31,9 +31,7 @@ class Approximation:
     move: CrankNicolson = field(default_factory=CrankNicolson)
     since_shears: float = np.inf  # evaluations since shears were last searched for
     shear_spacing: float = 1.0  # of those searches, which grows when they prove useless
-    # The effective sizes of a sample at which a flow, and a product, are next worth trying.
-    flow_needs: float = LEAST_FOR_A_FLOW
-    product_needs: float = 0.0
+    flow_needs: float = LEAST_FOR_A_FLOW  # the effective size at which one is next worth trying
     # Of the last batch of draws:
     efficiency: float = 0.0  # its effective size over its size
     acceptance: float = 0.0  # about; unlike the efficiency, one heavy weight does not decide it

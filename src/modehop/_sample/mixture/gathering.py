@@ -61,7 +61,7 @@ def _walked(
     return Walkers.joined(*snapshots), renumbered(np.array(of_snapshots))
 
 
-def likeliest_shares(log_parts: Array, weights: Array) -> Array:
+def _likeliest_shares(log_parts: Array, weights: Array) -> Array:
     """The parts' shares by EM, on draws that none of them was fitted to."""
     densities = np.exp(np.clip(np.nan_to_num(log_parts - log_parts.max(axis=0)), -20, 0))
     weights = np.minimum(weights, len(weights) ** -0.5)
@@ -92,7 +92,7 @@ def _reshared(
 ) -> Proposal:
     """The proposal with the shares and boosts that n draws of its reference call for."""
     count = len(proposal.parts)
-    shares = likeliest_shares(log_parts, normalised(log_weights))
+    shares = _likeliest_shares(log_parts, normalised(log_weights))
     marginal_share = np.clip(shares[count:].sum(), LEAST_MARGINAL_SHARE, MOST_MARGINAL_SHARE)
     shares = np.maximum(shares[:count] / shares[:count].sum(), LEAST_PART_SHARE)
     parts = []

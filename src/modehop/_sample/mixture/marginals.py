@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 import numpy as np
 from scipy.special import ndtr, ndtri, ndtri_exp
 
 from ..._checks import Array, Indices
 from ..._core import mixtures
-from .particles import WeightedSample, held_out
-from .transport import Transport
+from .particles import held_out
 
 MOST_BINS = 200  # of a coordinate, which keeps the search for a bin short
-MARGINAL_POINTS = 8000
 POINTS_A_BIN = 25  # so that a bin's height is known to a fifth
 FINENESS = 1, 2.5, 6  # times as many bins as that allows, for a coordinate of many narrow peaks
 LEAST_BINNED = 4 * POINTS_A_BIN  # effective points: two tails, and two bins between them
@@ -73,14 +70,11 @@ class TailedMarginals:
     limits: Array  # likewise: beyond them an angle would wrap, so a draw there is void
 
     @classmethod
-    def of(
-        cls, sample: WeightedSample, transport: Transport, rng: np.random.Generator
-    ) -> TailedMarginals:
-        """The histograms of a sample, within the walls of a transport's angles."""
-        points = sample.resampled(min(len(sample.families), MARGINAL_POINTS), rng).states.points
-        limits = np.where(transport.period > 0, transport.unfolding.walls, [[-np.inf], [np.inf]])
-        effective = _fineness(points, sample.effective) * sample.effective
-        edges = Marginals.of(points, max(effective, LEAST_BINNED)).edges
+    def of(cls, points: Array, effective: float, limits: Array) -> TailedMarginals:
+        """The density of equally weighted points, worth ``effective`` independent ones."""
+        edges = Marginals.of(
+            points, max(_fineness(points, effective) * effective, LEAST_BINNED)
+        ).edges
         widths = np.diff(edges)[:, [1, -2]].T
         return cls(Marginals(edges[:, 1:-1].copy()), TAIL_INDEX * widths, limits)
 
@@ -115,9 +109,6 @@ class TailedMarginals:
             -TAIL_INDEX * depths - np.log(self._bins)
         )
         return np.asarray(z)
-
-    def frames(self, points: Array, rng: np.random.Generator) -> SimpleNamespace:
-        return SimpleNamespace(z=self.standard(points), points=self.points)
 
     def points(self, z: Array) -> Array:
         """The inverse of `standard`."""

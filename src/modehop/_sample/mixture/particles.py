@@ -59,10 +59,6 @@ class WeightedSample:
         """The sample of a density that is higher by these logs."""
         return replace(self, log_weights=self.log_weights + gains)
 
-    def at(self, points: Array) -> WeightedSample:
-        """The sample with its points in other coordinates."""
-        return replace(self, states=replace(self.states, points=points))
-
     @property
     def weights(self) -> Array:
         return normalised(self.log_weights)

@@ -11,7 +11,6 @@ from ..._engine.symmetry import Group
 from ..._geometry import normalised
 from .fit import Fit
 from .marginals import TailedMarginals
-from .product import Product
 from .reference import Reference, with_defensive
 
 DEFENSIVE_SHARE = 0.15  # of the draws, spent on looking round the fit
@@ -47,14 +46,13 @@ class Part:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A plain mixture; a sheared one and a flow, if they earn their shares; and a product.
+    """A plain mixture; a sheared one and a flow, if they earn their shares; and marginals.
 
     Shears follow a ridge or a funnel far better, but can distort what they were not learnt from.
-    The product is of the marginals, or of a model's exchangeable parts.
     """
 
     parts: list[Part]
-    marginals: TailedMarginals | Product | None = None
+    marginals: TailedMarginals | None = None
     marginal_share: float = LEAST_MARGINAL_SHARE
 
     @classmethod

@@ -12,7 +12,6 @@ from ..._engine.mixture import Mixture, chosen_rows
 from ..._geometry import resampled
 from .fit import Fit
 from .marginals import TailedMarginals
-from .product import Product
 
 MOST_DEFENSIVE = 32  # components; more would double the cost of a large fit
 WIDE_DOF = 3.0  # at most, of a defensive copy, so that its tails are the heavier
@@ -37,13 +36,9 @@ class Reference:
     """A sum of fits and of a product of marginals, whose share is the last."""
 
     fits: list[Fit]
-    marginals: TailedMarginals | Product | None
+    marginals: TailedMarginals | None
     shares: Array
     parents: list[Indices]  # of the first fits' components: each itself, or that which it widens
-
-    @property
-    def _parts(self) -> list[Fit | TailedMarginals | Product]:
-        return [*self.fits, self.marginals] if self.marginals else [*self.fits]
 
     def log_parts(self, points: Array) -> tuple[Array, list[Indices]]:
         """The log density of each part, as (part, point), and the cells of the first fits."""
@@ -64,7 +59,10 @@ class Reference:
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """Independent draws. Some may be out of bounds or NaN, and count as of zero density."""
-        pairs = zip(self._parts, rng.multinomial(n, self.shares), strict=True)
+        parts: list[Fit | TailedMarginals] = [*self.fits]
+        if self.marginals is not None:
+            parts.append(self.marginals)
+        pairs = zip(parts, rng.multinomial(n, self.shares), strict=True)
         return rng.permutation(np.concatenate([part.draw(count, rng) for part, count in pairs]))
 
     def frames(self, points: Array, components: Indices, rng: np.random.Generator) -> _Frames:
@@ -73,9 +71,13 @@ class Reference:
         frames = _Frames([], np.empty(points.shape))
         for owner in np.unique(owners):
             rows = np.flatnonzero(owners == owner)
-            part = self._parts[owner].frames(points[rows], rng)
-            frames.z[rows] = part.z
-            frames.parts.append((rows, part.points))
+            if owner < len(self.fits):
+                part = self.fits[owner].frames(points[rows], rng)
+                frames.z[rows] = part.z
+                frames.parts.append((rows, part.points))
+            elif self.marginals is not None:
+                frames.z[rows] = self.marginals.standard(points[rows])
+                frames.parts.append((rows, self.marginals.points))
         return frames
 
 

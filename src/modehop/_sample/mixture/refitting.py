@@ -6,18 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._geometry import resampled
 from .approximation import Approximation
-from .candidates import with_flow, with_product
+from .flow_fit import with_flow
 from .marginals import TailedMarginals
 from .part_sample import PartSample
 from .particles import WeightedSample
 from .proposal import Part, Proposal
+from .transport import Transport
 
 FAIR_EFFICIENCY = 0.3  # of a fit that has no need of shears
 GOOD_EFFICIENCY = 0.7  # of one that more components would not repay
 SHEARS_EVERY = 15_000  # evaluations, which keeps the search for shears a small part of the time
 MOST_SHEARED_COPIES = 12  # as a shear is worked out at every image of a point
 MAPPED_LEVELS = 0.3  # the share of hot levels that learn their maps again, which change slowly
+MARGINAL_POINTS = 8000
 BORROWED = 0.15  # of the weight of a point, for a part that another explains it better than
 FIRST_SHEARED_SHARE, USELESS_SHARE = 0.6, 0.25  # beside the plain part's, at first and at last
 
@@ -31,6 +34,14 @@ def _shared_out(proposal: Proposal, sample: WeightedSample) -> list[PartSample]:
         PartSample.of(part, sample.tilted(gain), *own[1:])
         for part, gain, own in zip(proposal.parts, gains, found, strict=True)
     ]
+
+
+def _marginals(
+    plain: Transport, sample: WeightedSample, rng: np.random.Generator
+) -> TailedMarginals:
+    rows = resampled(sample.weights, min(len(sample.families), MARGINAL_POINTS), rng)
+    limits = np.where(plain.period > 0, plain.unfolding.walls, [[-np.inf], [np.inf]])
+    return TailedMarginals.of(sample.states.points[rows], sample.effective, limits)
 
 
 def _shears_are_due(old: Approximation, beta: float) -> bool:
@@ -82,10 +93,9 @@ def refitted(
         parts = _with_new_maps(samples, search, may_split, rng)
     else:
         parts = [each.fitted(each.part.fit.transport, may_split, rng) for each in samples]
-    marginals = TailedMarginals.of(sample, old.proposal.plain.transport, rng)
+    marginals = _marginals(old.proposal.plain.transport, sample, rng)
     new = replace(old, proposal=Proposal(parts, marginals, old.proposal.marginal_share))
     if beta == 1:
-        new = with_product(new, old.proposal, sample, rng)
         new = with_flow(new, old.proposal, sample, rng)
     if not search:
         return new

@@ -1,7 +1,7 @@
-"""Fits a flow and a product of parts beside the mixtures, where those are not efficient.
+"""Fits a flow beside the mixtures, where those are not efficient.
 
-The next batch, which neither has learnt from, sets their shares. One that earns none is dropped,
-and is tried again once there is far more to learn from.
+The next batch, which it has not learnt from, sets its share. If it earns none it is dropped, and
+is tried again once there is far more to learn from.
 """
 
 from __future__ import annotations
@@ -12,23 +12,18 @@ import numpy as np
 
 from ..._core import flows
 from ..._engine.mixture import Mixture
-from ..._engine.symmetry import Group
-from ..._geometry import normalised, wrapped
+from ..._geometry import normalised
 from .approximation import Approximation
 from .components import Cloud, from_cells
 from .fit import LEAST_DOF, Fit
 from .flow import Flow
-from .gathering import likeliest_shares
-from .marginals import TailedMarginals
-from .part_sample import PartSample
 from .particles import WeightedSample, held_out
-from .product import Factor, Product, parts_of
 from .proposal import Part, Proposal
 
 AMPLE_EFFICIENCY = 0.25  # at which the final draws cost too little for a better fit to repay
-TRIAL_SHARE, EARNED_SHARE = 0.3, 0.1  # of the draws, that a candidate is given and must keep
+TRIAL_SHARE, EARNED_SHARE = 0.3, 0.1  # of the draws, that it is given and must keep
 RETRY = 3  # times the effective size at which it failed
-TYPICAL_POINTS = 1500  # resampled ones, that give a first shape or a pair of shares
+TYPICAL_POINTS = 1500  # resampled ones, that give its whitening
 ALIGNING_STEPS = 4
 MOST_FLOW_COPIES = 12  # as a flow is worked out at every image of a point
 EVALUATIONS_AN_EPOCH = 1500  # of the recent batches, so that training is in proportion
@@ -84,54 +79,3 @@ def with_flow(
     )
     part = replace(part, fit=replace(part.fit, transport=replace(transport, flow=flow)))
     return replace(new, proposal=replace(new.proposal, parts=[*new.proposal.parts, part]))
-
-
-def _refitted(factor: Factor, sample: WeightedSample, rng: np.random.Generator) -> Factor:
-    """The factor fitted to its block of a sample whose parts are all in the same order."""
-    fit = factor.fit
-    sample = sample.at(factor.values(sample.states.points))
-    typical = sample.resampled(TYPICAL_POINTS, rng).states.points
-    shares = likeliest_shares(factor.log_parts(typical), np.ones(len(typical))) + EARNED_SHARE
-    part = Part(fit, np.ones(len(fit.mixture)))
-    own = PartSample.of(part, sample, *fit.log_density(sample.states.points)[1:])
-    fit = own.fitted(fit.transport.unfolded(own.for_transport(rng)), True, rng).fit
-    marginals = TailedMarginals.of(sample, fit.transport, rng)
-    return Factor(factor.block, fit, marginals, shares / shares.sum())
-
-
-def _first_product(plain: Fit, sample: WeightedSample, rng: np.random.Generator) -> Product:
-    """A rough factor for each part, and one for any other coordinates."""
-    parts = parts_of(plain.group)
-    others = np.setdiff1d(np.arange(plain.mixture.dim), np.concatenate(parts))
-    walls = plain.transport.unfolding.walls
-    points = _aligned(plain, sample, rng).folded(sample.states.points)[0]
-    factors = []
-    for block in filter(len, [*parts, others]):
-        own = sample.at(wrapped(points, walls[0], plain.transport.period)[:, block])
-        typical = own.resampled(TYPICAL_POINTS, rng).states.points
-        fit = Fit.around(
-            typical, walls[:, block], plain.transport.period[block], Group.trivial(len(block))
-        )
-        factors.append(
-            Factor(block, fit, TailedMarginals.of(own, fit.transport, rng), np.full(2, 0.5))
-        )
-    return Product(factors, plain.group)
-
-
-def with_product(
-    new: Approximation, old: Proposal, sample: WeightedSample, rng: np.random.Generator
-) -> Approximation:
-    """The approximation with a product of its parts in place of the product of its marginals."""
-    product = old.marginals
-    share = old.marginal_share
-    if not isinstance(product, Product):
-        wanted = new.efficiency < AMPLE_EFFICIENCY and sample.effective > new.product_needs
-        if not (wanted and parts_of(old.plain.group)):
-            return new
-        product = _first_product(new.proposal.plain, sample, rng)
-        share = TRIAL_SHARE
-    elif share < EARNED_SHARE:
-        return replace(new, product_needs=RETRY * sample.effective)
-    ordered = sample.at(product.frames(sample.states.points, rng).images)
-    product = replace(product, factors=[_refitted(each, ordered, rng) for each in product.factors])
-    return replace(new, proposal=Proposal(new.proposal.parts, product, share))

@@ -1,23 +1,13 @@
-"""The flow and the product of parts, which stand beside the mixtures."""
-
-from itertools import permutations
+"""The flow, which stands beside the mixtures."""
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 from benchmarks.reference import flows as reference
 from modehop._core import flows
 from modehop._engine.mixture import Mixture
-from modehop._engine.states import States
-from modehop._engine.symmetry import Group
-from modehop._sample.mixture import candidates
-from modehop._sample.mixture.approximation import Approximation
-from modehop._sample.mixture.fit import Fit
 from modehop._sample.mixture.flow import Flow
-from modehop._sample.mixture.particles import Particles
-from modehop._sample.mixture.product import Product, parts_of
-from modehop._sample.mixture.proposal import Proposal
 
 
 def untrained(dim, rng, noise=0.0):
@@ -91,36 +81,3 @@ def test_a_flow_that_gains_nothing_on_unseen_points_is_left_as_it_was(rng):
     flow = untrained(3, rng)
     trained = flow.trained(points, wanted + ~unseen * points[:, 0], np.ones(800), unseen, 8, rng)
     np.testing.assert_array_equal(trained.state[1], flow.state[1])
-
-
-def relabellings(parts, dim):
-    sources = np.tile(np.arange(dim), (special.factorial(len(parts), exact=True), 1))
-    sources[:, np.ravel(parts)] = [np.ravel(order) for order in permutations(parts)]
-    return Group(sources, np.ones(sources.shape), np.zeros(sources.shape))
-
-
-@pytest.mark.parametrize("parts", [[[0, 1], [2, 3]], [[1, 4], [2, 5], [3, 6]]])
-def test_the_symmetries_tell_the_parts(parts):
-    assert np.array_equal(parts_of(relabellings(parts, 7)), parts)
-    assert not parts_of(Group.trivial(7))
-
-
-def test_a_product_holds_one_part_still_while_another_roams(rng):
-    group = relabellings([[0, 1], [2, 3]], 5)
-    centre, widths = np.array([1, -1, 0, 0, 3]), np.array([0.01, 0.02, 2, 2, 0.5])
-
-    def log_density(points):
-        return special.logsumexp(stats.norm.logpdf(group.images(points), centre, widths).sum(2), 0)
-
-    points = group.apply(rng.integers(2, size=2000), rng.normal(centre, widths, (2000, 5)))
-    sample = Particles.of(States(points, log_density(points), np.zeros(2000))).weighted()
-    walls = np.outer([-np.inf, np.inf], np.ones(5))
-    start = Fit.around(rng.normal(centre, widths, (50, 5)), walls, np.zeros(5), group)
-    fit = Approximation(Proposal.of(start))
-    for _ in range(3):
-        fit = candidates.with_product(fit, fit.proposal, sample, rng)
-    product = fit.proposal.marginals
-    assert isinstance(product, Product)
-    drawn = product.draw(4000, rng)
-    weights = np.exp(log_density(drawn) - product.log_density(drawn))
-    assert abs(weights.mean() - 2) < 5 * stats.sem(weights) < 0.15
