@@ -11,6 +11,7 @@ from scipy import stats
 import modehop
 from modehop._evaluation.evaluator import Evaluator
 from modehop._model.compiled import callback_errors_raised
+from modehop._run.deadline import Deadline
 from modehop._run.journal import Journal
 from modehop._storage import tree
 
@@ -39,7 +40,7 @@ def test_a_failure_costs_only_its_own_row_however_the_batch_is_split(vectorized,
     def step(pool=None, saved=None):
         called.clear()
         evaluator = floored(fragile, max_evals, pool, grad=True, vectorized=vectorized)
-        journal = Journal(evaluator, True, lambda: None)
+        journal = Journal(evaluator, True, lambda: None, Deadline(None))
         journal.portion = 2
         if saved:
             journal.restore(*tree.unpack(saved))

@@ -5,7 +5,9 @@ from modehop._sample import messages
 
 
 def test_no_doubt_of_sample_asks_for_starts_or_a_gradient():
-    texts = [text for name, text in vars(messages).items() if name.isupper()]
+    texts = [
+        text for name, text in vars(messages).items() if name.isupper() and isinstance(text, str)
+    ]
     assert any("x0" in text for text in texts)
     for text in texts:
         assert "x0" not in followable(text)

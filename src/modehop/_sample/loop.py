@@ -27,7 +27,6 @@ from .sizes import ROUND_SHARE
 from .status import Kind, Round, SearchStatus, Status, typical_fall
 
 FITS_SHARE = 0.3  # of a survey's size, which its explorers must leave for its fits
-INTERIM_SHARE, INTERIM_COST = 0.15, 1400  # of a round, and at most, for the answer so far
 BETTER_PEAK = 3.0  # in log density, above the best so far
 NAMING_SHARE = 0.03  # of what is left for the draws, kept to tell the modes apart
 
@@ -97,12 +96,9 @@ class Loop:
                 if policy.fit_pays(status):
                     self._fit(evaluator, status, rng)
                 elif following := policy.next_round(status):
-                    self._draw_interim(evaluator, rng)
                     self._begin(following)
                 else:
-                    allowed = (1 - NAMING_SHARE) * self.budget.left(evaluator)
-                    drew = self._freeze(evaluator, allowed, self.goal, rng)
-                    self.stage = Stage.TEMPER if drew else Stage.DONE
+                    self.stage = Stage.TEMPER if self._freeze(evaluator, rng) else Stage.DONE
             case Stage.TEMPER:
                 if not self._temper(evaluator, rng):
                     self.stage = Stage.CHECK
@@ -170,22 +166,16 @@ class Loop:
             )
         self.pilots = self.pilots.after(batch, pilot, self.fitter.summary.unweighed)
 
-    def _freeze(
-        self, evaluator: Evaluator, allowed: float, goal: Goal, rng: np.random.Generator
-    ) -> bool:
+    def _freeze(self, evaluator: Evaluator, rng: np.random.Generator) -> bool:
         """Begin a chain from the fit as it stands. Returns whether it could make any draws."""
         frozen = self.fitter.frozen(rng) if self.pilots.latest else None
         if frozen is None:
             return False
+        allowed = (1 - NAMING_SHARE) * self.budget.left(evaluator)
         with evaluator.allowing(allowed), evaluator.uncut():
-            drawing = Drawing.begun(evaluator, frozen, self.pilots.status, goal, rng)
+            drawing = Drawing.begun(evaluator, frozen, self.pilots.status, self.goal, rng)
         self.drawing = drawing or self.drawing
         return drawing is not None
-
-    def _draw_interim(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
-        """Make a few draws, so that a run that is stopped in the next round has an answer."""
-        allowed = min(INTERIM_SHARE * self.rounds[-1].size, INTERIM_COST)
-        self._freeze(evaluator, allowed, Goal(self.goal.chains), rng)
 
     def _temper(self, evaluator: Evaluator, rng: np.random.Generator) -> bool:
         """Make a cycle of the final chain. Returns False once it is ready to be checked."""

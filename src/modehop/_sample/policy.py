@@ -14,7 +14,7 @@ CLIMBS_A_MODE = 20  # which miss one that draws a fifth of its share of them onc
 AGREEING_SHARE, AGREEING_CLIMBS, LEAST_HITS = 0.55, 12, 3  # that end at known peaks; and at each
 PLAIN_RATE, PLAIN_SIZE = 0.25, 3  # a plain fit's acceptance, and its components for each peak
 RIDGE_RATE = 0.65  # that acceptance with a flat peak, which may be one point of a ring
-FAIR = 0.1  # the acceptance of a fit that holds the mass
+FAIR, GOOD_RATE = 0.1, 0.4  # the acceptances of a fit that holds the mass, and of a close one
 POOR, HOPELESS = 0.012, 0.003  # the efficiencies that call for a second survey, and for a ladder
 AGREEMENT = 0.05  # in log evidence between two surveys, beyond twice their error
 LEAST_EFFECTIVE = 300  # jumps, with fewer of which one heavy weight can decide the answer
@@ -23,7 +23,6 @@ HEAVY_TAILED = 0.7  # the Pareto shape from which errors mislead (Vehtari et al.
 CHEAP = 0.04  # of what is spare: dearer climbs than this wait for a survey
 MOST_BATCHES = 12  # in a round
 LONG_CHAIN = 0.1  # of all that has been spent
-TAIL_WORTH = 6  # a hundredth of the mass in a tail is worth so many hundredths of the cost so far
 NEARLY_EXACT = 0.65  # the efficiency at which a further batch has little to gain
 REPAYING = 3  # times a batch, that the final chain must cost; with a ladder, ten times that
 FINAL_PATHS = 800  # that the final chain must be able to pay for, which limits a ladder's length
@@ -166,7 +165,7 @@ def fit_pays(status: Status) -> bool:
         return True
     if pilots.batches > 1 and pilots.next_batch > status.rounds[-1].size / 3 and next_round(status):
         return False
-    if TAIL_WORTH * pilots.tail_mass > pilots.next_batch / status.spent:
+    if REPAYING * pilots.tail_mass > pilots.next_batch / status.total:
         return True
     if pilots.efficiency > NEARLY_EXACT:
         return False
@@ -177,6 +176,8 @@ def fit_pays(status: Status) -> bool:
         return status.final_cost > REPAYING * pilots.next_batch
     if status.fit.levels or status.fit.per_mode:
         return status.final_cost > 10 * REPAYING * pilots.next_batch
+    if unsettled and pilots.acceptance > GOOD_RATE:  # so it is mass that is still being found
+        return True
     return not pilots.stalled and (unsettled or status.final_cost > REPAYING * pilots.next_batch)
 
 

@@ -37,7 +37,7 @@ from .contract import (
 WALKERS = 384  # enough to show a hundredth of the mass, and few enough to walk far
 EVALUATIONS_A_WALKER = 16  # in a batch, at least; and as many walkers are the fewest
 WALKING_SHARE = 0.25  # of a batch
-POOR_EFFICIENCY, POOR_WALKING_SHARE = 0.02, 0.6  # likewise, where steps teach more than draws
+POOR_RATE, POOR_WALKING_SHARE = 0.18, 0.6  # below this acceptance, steps teach more than draws
 LADDER_WALKING_SHARE = 0.85  # likewise, where only a ladder gives the draws any weight
 TAILS_SHARE = 0.35  # of a batch, for following the tails of a fit that is in several pieces
 FIRST_REFITS = 6  # to given draws, each of which can double the components twice
@@ -128,7 +128,7 @@ class MixtureFitter(Fitter):
         """A batch that is measured by importance sampling, and that follows the tails too."""
         for_tails = int(TAILS_SHARE * budget) if len(self.fit.proposal.plain.mixture) > 2 else 0
         walking = WALKING_SHARE
-        if self.fit.walkers and 0 < self.fit.efficiency < POOR_EFFICIENCY:
+        if 0 < self.fit.acceptance < POOR_RATE:
             for_tails = 0
             walking = POOR_WALKING_SHARE
         fit = gathered(self.fit, level, budget - for_tails, walking, rng)
