@@ -46,7 +46,7 @@ def test_a_light_mode_is_raised_by_its_plain_weights_and_is_not_called_cut(light
 
 def test_a_light_mode_that_a_bound_cuts_is_called_cut(rng):
     shape = exact.gaussians(
-        rng, [[-3], [5]], 0.05, [0.99, 0.01], 12_000, model={"prior": [(-5, 5)]}
+        rng, [[-3], [5]], 0.05, [0.99, 0.01], 40_000, model={"prior": [(-5, 5)]}
     )
     shape = replace(shape, draws=5 - abs(5 - shape.draws), peaks=())
     with warns(match="lets x0 pass 5"):

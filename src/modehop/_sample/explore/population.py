@@ -37,7 +37,8 @@ STEPS_A_LEVEL = 8  # that the number of walkers is planned for
 FEWEST_WALKERS = 32
 SMALLEST_BATCH = STEPS_A_LEVEL * FEWEST_WALKERS
 AMPLE_EFFICIENCY = 0.04  # at which a level takes all of its budget; a better one takes less
-# Of a level's budget, on a smooth density and on any other, where few walkers would lose modes.
+# Of a level's budget, on a smooth density under a proper prior; and on any other, where few
+# walkers would lose mass.
 LEAST_SPENT = 0.1, 0.3
 POOR_EFFICIENCY, WALKING_SHARE = 0.008, 0.4  # below which steps teach more than draws, and get this
 LEADS_SHARE = 1 / 16  # of each level's walkers, which saw modes that the rest may then lose
@@ -150,7 +151,7 @@ def _begun(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> _Pop
         Approximation(proposal, efficiency=FAIR_EFFICIENCY, log_evidence=0),
         Particles.of(states).weighted(),
         largest_batch=budget / FEWEST_LEVELS,
-        least_spent=LEAST_SPENT[0] if known.smooth else LEAST_SPENT[1],
+        least_spent=LEAST_SPENT[0] if known.smooth and known.origin.is_proper else LEAST_SPENT[1],
         pace=min(1.0, 1.7 / math.sqrt(evaluator.dim)),
     )
 

@@ -15,7 +15,7 @@ from .leaps import Leaper
 
 LINE_POINTS = 256  # on each line
 LINE_REACH = 4.0  # in widths of the prior, on each side of the peak
-CLIMBED_POINTS = 12
+CLIMBED_POINTS = 8  # of each line
 
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
@@ -24,7 +24,8 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         return None
     leaper = Leaper(PeakList(evaluator, known.peaks), known)
     top = int(known.peaks.heights.argmax())
-    places = rng.uniform(-LINE_REACH, LINE_REACH, (LINE_POINTS, 1, 1))
-    leaper.leap(top, np.concatenate(known.peaks.points[top] + places * directions), CLIMBED_POINTS)
+    places = np.linspace(-LINE_REACH, LINE_REACH, LINE_POINTS)[:, None]
+    for direction in directions:
+        leaper.leap(top, known.peaks.points[top] + places * direction, CLIMBED_POINTS)
     leaper.climb()
     return with_peaks(known, leaper.peaks)
