@@ -11,7 +11,7 @@ from .._engine.rows import Rows
 from .._geometry import displacement
 from .climb import peak_cost, step_cost
 from .curvature import BATCH_VALUES
-from .peak_list import PeakList
+from .peak_list import CLOSING, PeakList
 from .probes import Prober
 
 PROBE_SHARE = 0.25  # of a round, or twice more if the known modes predict the probes
@@ -32,7 +32,7 @@ LEAST_PROMISE = 0.7  # the log of how many times less a climb has fallen than kn
 
 
 @dataclass
-class _Starts(Rows):
+class Starts(Rows):
     """Evaluated points from which climbs may start."""
 
     points: Array
@@ -94,17 +94,21 @@ def _pick(scores: Array, apart: Mask, heights: Array, n: int, rng: np.random.Gen
     return merged[np.sort(first_picks)][:n]
 
 
-def _climb_wave(peak_list: PeakList, starts: _Starts, budget: float) -> _Starts:
+def climb_wave(
+    peak_list: PeakList, starts: Starts, budget: float, closing: float = CLOSING
+) -> Starts:
     """Climb side by side, in the shapes of known peaks. Returns the ends of those cut short."""
     _, peaks = peak_list.laplace.log_density(starts.points)
     with peak_list.evaluator.allowing(budget):
-        unfinished = peak_list.climb_from(starts.points, starts.heights, peak_list.factors[peaks])
-    return _Starts(unfinished.points, unfinished.heights)
+        unfinished = peak_list.climb_from(
+            starts.points, starts.heights, peak_list.factors[peaks], closing
+        )
+    return Starts(unfinished.points, unfinished.heights)
 
 
 def _climb_from_best(
-    peak_list: PeakList, starts: _Starts, spare: int, rng: np.random.Generator
-) -> _Starts:
+    peak_list: PeakList, starts: Starts, spare: int, rng: np.random.Generator
+) -> Starts:
     """Make waves of climbs, ranking the starts anew after each find, until ``spare`` is left.
 
     Returns the ends of the climbs that were cut short.
@@ -132,7 +136,7 @@ def _climb_from_best(
         chosen = _pick(scores, apart, starts.heights, min(wave, left // least_cost), rng)
         known = peak_list.points
         spent = evaluator.spent
-        unfinished = _Starts.joined([_climb_wave(peak_list, starts[chosen], left), unfinished])
+        unfinished = Starts.joined([climb_wave(peak_list, starts[chosen], left), unfinished])
         left = evaluator.remaining - spare
         cost = (evaluator.spent - spent) / len(chosen) + 1
         most = min(WAVE_GROWTH * wave, BATCH_VALUES // evaluator.dim**2 + LEAST_WAVE)
@@ -157,7 +161,7 @@ def _climb_from_best(
     return unfinished
 
 
-def _finish(peak_list: PeakList, starts: _Starts, budget: float) -> None:
+def _finish(peak_list: PeakList, starts: Starts, budget: float) -> None:
     """Go on with those unfinished climbs that seem bound for no known peak."""
     evaluator = peak_list.evaluator
     budget = min(budget, evaluator.remaining)
@@ -173,18 +177,18 @@ def _finish(peak_list: PeakList, starts: _Starts, budget: float) -> None:
     order = np.argsort(-promise)[: np.count_nonzero(promise > LEAST_PROMISE)]
     if len(order):
         chosen = order[: max(2, int(budget / peak_cost(evaluator)))]
-        _climb_wave(peak_list, starts[chosen], budget - len(starts))
+        climb_wave(peak_list, starts[chosen], budget - len(starts))
 
 
-def _usable(peak_list: PeakList, points: Array, heights: Array) -> _Starts:
+def usable(peak_list: PeakList, points: Array, heights: Array) -> Starts:
     """Those of the points that are high enough to climb from."""
-    return _Starts(points, heights)[heights > peak_list.heights.max() - DEEPEST]
+    return Starts(points, heights)[heights > peak_list.heights.max() - DEEPEST]
 
 
-def _probe(peak_list: PeakList, box: Array, n: int, rng: np.random.Generator) -> _Starts:
+def _probe(peak_list: PeakList, box: Array, n: int, rng: np.random.Generator) -> Starts:
     """The usable ones of n new probes."""
     points = Prober(peak_list, box, rng).draw(n)
-    return _usable(peak_list, points, peak_list.evaluator(points))
+    return usable(peak_list, points, peak_list.evaluator(points))
 
 
 def search_round(
@@ -214,9 +218,9 @@ def search_round(
         _, _, spread = surprise(peak_list, starts.points, starts.heights)
         predictable = _predictable(spread)
         if predictable:
-            starts = _Starts.joined([starts, _probe(peak_list, box, 2 * n, rng)])
+            starts = Starts.joined([starts, _probe(peak_list, box, 2 * n, rng)])
         if seen is not None:
-            starts = _Starts.joined([starts, _usable(peak_list, *seen)])
+            starts = Starts.joined([starts, usable(peak_list, *seen)])
         unfinished = _climb_from_best(peak_list, starts, overrun, rng)
     _finish(peak_list, unfinished, max(finishing, overrun))
     return predictable

@@ -102,6 +102,8 @@ def report(evaluator: Evaluator, loop: Loop, partition: Partition | None) -> Rep
         report.log_evidence_error = math.hypot(noise, drawing.missing_share, unseen)
         if policy.evidence_is_a_bound(loop.status(evaluator)):
             report.log_evidence_error = math.inf
+    # A lattice of peaks is drawn from the marginals, which have no list of them.
+    listable = np.count_nonzero(known.peaks.shares[known.peaks.flat == 0] > LISTABLE)
     report.stats |= {
         "acceptance": drawing.chain.acceptance,
         "hot_round_trips": 0,
@@ -115,10 +117,8 @@ def report(evaluator: Evaluator, loop: Loop, partition: Partition | None) -> Rep
         "ladder_levels": drawing.levels_at(partition.locations),
         "log_evidence_check": loop.pilots.evidence[0],
         "log_evidence_check_error": loop.pilots.evidence[1],
+        "has_unlisted_peaks": bool(listable > 2 * len(partition) + 10),
     }
-    # A lattice of peaks is drawn from the marginals, which have no list of them.
-    listable = np.count_nonzero(known.peaks.shares[known.peaks.flat == 0] > LISTABLE)
-    report.stats["has_unlisted_peaks"] = bool(listable > 2 * len(partition) + 10)
     if evaluator.has_gradient:
         report.stats["n_divergent"] = drawing.chain.ladder.move.divergences
     return report

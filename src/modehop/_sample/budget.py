@@ -61,9 +61,7 @@ class Budget:
     @classmethod
     def of(cls, evaluator: Evaluator, options: Options, inherited: int = 0) -> Budget:
         """The budget that a call asks for. ``inherited`` evaluations were another version's."""
-        if options.max_evals is None:
-            return cls(inherited + default_total(evaluator), False)
-        return cls(options.max_evals, options.draws is None)
+        return cls(options.max_evals or inherited + default_total(evaluator), options.spends_all)
 
     def is_small(self, evaluator: Evaluator) -> bool:
         """Whether evaluations are so dear that a regression on them all is worth its time."""

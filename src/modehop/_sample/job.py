@@ -159,8 +159,7 @@ class AutoJob(LastingJob[Cache]):
     def _budget(self, inherited: int = 0) -> Budget:
         if self.allowance:
             return HurriedBudget(self.allowance.total, False, warm_up_ends=self.allowance.warm_up)
-        asked = Budget.of(self.evaluator, self.options, inherited)
-        return replace(asked, spends_all=self.options.spends_all)
+        return Budget.of(self.evaluator, self.options, inherited)
 
     def _keep_to_allowance(self) -> None:
         if self.allowance and self.cache:

@@ -139,18 +139,13 @@ def by_coordinates(
     widest = LONGEST_STEP * starts.std(axis=0)
     steps = np.tile(widest / LONGEST_STEP, (n, 1))
     trace = []
-
-    def height(states: States, betas: Array) -> Array:
-        return (
-            states.priors + betas * states.values + (1 - betas) * origin.log_tether(states.points)
-        )
-
     for betas, kept in _schedule(here.values - origin.log_tether(here.points), SWEEPS):
         for axis in range(evaluator.dim):
             points = here.points.copy()
             points[:, axis] += steps[:, axis] * rng.standard_normal(n)
             there = States(*evaluator.parts(points))
-            accepted = rng.exponential(size=n) > height(here, betas) - height(there, betas)
+            falls = origin.tempered(here, betas) - origin.tempered(there, betas)
+            accepted = rng.exponential(size=n) > falls
             here = States.joined(here, there).select(np.arange(n) + n * accepted)
             steps[:, axis] *= np.exp(accepted - AXIS_RATE)
         steps = np.minimum(steps, widest)

@@ -15,7 +15,6 @@ from ..._checks import Array
 from ..._evaluation.evaluator import Evaluator
 from ..._geometry import wrapped
 from ..._peaks.climb import peak_cost
-from ..._peaks.peak_list import PeakList
 from ..._priors.independent import IndependentPrior
 from .first_fit import with_peaks
 from .known import Found, Known
@@ -58,16 +57,15 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     """The images of all the sources are climbed side by side, and then those of what is found."""
     if known.peaks_are_gaussian:
         return None
-    peaks = PeakList(evaluator, known.peaks)
-    leaper = Leaper(peaks, known)
+    peaks = Leaper(evaluator, known)
     since = known.echoes_since
     while evaluator.remaining > peak_cost(evaluator):
         shares = np.where(peaks.found_at >= since, peaks.shares, 0)
         sources = np.argsort(-shares)[: min(np.count_nonzero(shares > LEAST_SOURCE), MOST_SOURCES)]
         since = evaluator.spent + 1
         for source in sources:
-            leaper.leap(source, images_of(evaluator, peaks.points[source]), CLIMBED_IMAGES)
+            peaks.leap(source, images_of(evaluator, peaks.points[source]), CLIMBED_IMAGES)
         with peaks.aimed():
-            if not (len(sources) and leaper.climb()):
+            if not (len(sources) and peaks.climb()):
                 break
     return with_peaks(replace(known, echoes_since=since), peaks)

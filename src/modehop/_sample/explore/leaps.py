@@ -5,12 +5,11 @@ The explorers that use them differ only in where they leap to.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from ..._checks import Array, Indices
 from ..._engine.states import States
+from ..._evaluation.evaluator import Evaluator
 from ..._geometry import displacement, row_norms
 from ..._peaks.peak_list import PeakList
 from ..._peaks.search import beyond_valley
@@ -24,37 +23,36 @@ MANY_LEAPS = 1500  # beyond which no more are tested
 KNOWN_WIDTHS = 2.5  # within which a climb would only find a known peak again
 
 
-@dataclass
-class Leaper:
-    """Gathers the best of several kinds of leap, and climbs from them all side by side."""
+class Leaper(PeakList):
+    """The known peaks, with the best leaps from them, which it climbs from side by side."""
 
-    peaks: PeakList
-    known: Known
-    starts: list[States] = field(default_factory=list)
+    def __init__(self, evaluator: Evaluator, known: Known) -> None:
+        super().__init__(evaluator, known.peaks)
+        self.known = known
+        self.starts: list[States] = []
 
-    def _new(self, states: States, axes: Indices) -> States:
+    def _new(self, states: States, axes: Indices | slice) -> States:
         """The states that lie under no copy of a known peak, as far as these coordinates tell."""
-        peaks = self.peaks
         images = self.known.group.images(states.points)
         new = np.ones(len(states.values), bool)
-        for k in np.flatnonzero(peaks.flat == 0):
-            gaps = displacement(images, peaks.points[k], peaks.evaluator.period)
-            near = (abs(gaps) < KNOWN_WIDTHS * row_norms(peaks.factors[k]))[..., axes].all(axis=2)
-            new &= ~near.any(axis=0) | (states.totals > peaks.heights[k])
+        for k in np.flatnonzero(self.flat == 0):
+            gaps = displacement(images, self.points[k], self.evaluator.period)
+            near = (abs(gaps) < KNOWN_WIDTHS * row_norms(self.factors[k]))[..., axes].all(axis=2)
+            new &= ~near.any(axis=0) | (states.totals > self.heights[k])
         return states.select(np.flatnonzero(new))
 
-    def leap(self, source: int, points: Array, most: int, axes: Indices | None = None) -> float:
+    def leap(
+        self, source: int, points: Array, most: int, axes: Indices | slice = np.s_[:]
+    ) -> float:
         """Keep so many of these points. ``axes`` tell one peak from another; by default, all do.
 
         Returns the height that the better leaps reach.
         """
-        evaluator = self.peaks.evaluator
-        axes = np.arange(evaluator.dim) if axes is None else axes
-        states = States(*evaluator.parts(points[: evaluator.remaining // 2])).finite()
+        states = States(*self.evaluator.parts(points[: self.evaluator.remaining // 2])).finite()
         tested = TESTED_LEAPS + int(TESTED_SHARE * min(len(points), MANY_LEAPS))
         states = self._new(states.select(np.argsort(-states.totals)[:tested]), axes)
         sources = np.full(len(states.values), source)
-        apart = beyond_valley(self.peaks, states.points, states.totals, sources)
+        apart = beyond_valley(self, states.points, states.totals, sources)
         among = points[:: 1 + len(points) // RANKING_LEAPS, axes]
         ranks = (among[:, None] < states.points[:, axes]).mean(axis=0)
         rows: list[int] = []
@@ -66,8 +64,8 @@ class Leaper:
 
     def climb(self) -> bool:
         """Climb from all that have been kept. Returns whether a weighty peak was found."""
-        began_at = self.peaks.evaluator.spent
+        began_at = self.evaluator.spent
         starts = States.joined(*self.starts)
         self.starts = []
-        self.peaks.climb_afresh(starts.points, starts.totals)
-        return bool(self.peaks.shares[self.peaks.found_at > began_at].sum() > WEIGHTY)
+        self.climb_afresh(starts.points, starts.totals)
+        return bool(self.shares[self.found_at > began_at].sum() > WEIGHTY)

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._evaluation.evaluator import Evaluator
 from ..._peaks.climb import peak_cost
-from ..._peaks.peak_list import PeakList
 from .first_fit import with_peaks
 from .known import Found, Known
 from .leaps import Leaper
@@ -21,14 +20,13 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     ):
         return None
     box = known.origin.box
-    peaks = PeakList(evaluator, known.peaks)
+    peaks = Leaper(evaluator, known)
     top = int(peaks.heights.argmax())
     axes = rng.integers(evaluator.dim, size=FAR_PROBES)
     reaches = rng.choice([-0.5, 0.5], FAR_PROBES) * FAR_REACH ** rng.random(FAR_PROBES)
     places = box.mean(axis=0)[axes] + reaches * np.ptp(box, axis=0)[axes]
     points = np.where(axes[:, None] == np.arange(evaluator.dim), places[:, None], peaks.points[top])
-    leaper = Leaper(peaks, known)
     with evaluator.uncut(), peaks.aimed():
-        leaper.leap(top, points[evaluator.prior(points) <= evaluator.prior_floor], 2)
-        leaper.climb()
+        peaks.leap(top, points[evaluator.prior(points) <= evaluator.prior_floor], 2)
+        peaks.climb()
     return with_peaks(known, peaks)

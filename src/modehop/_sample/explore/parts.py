@@ -11,7 +11,6 @@ import numpy as np
 from ..._checks import Array, Indices
 from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
-from ..._peaks.peak_list import PeakList
 from .first_fit import with_peaks
 from .known import Found, Known
 from .leaps import Leaper
@@ -34,9 +33,8 @@ def parts_of(group: Group) -> list[Indices]:
 
 
 def _redrawn(known: Known, point: Array, block: Indices, n: int, rng: np.random.Generator) -> Array:
-    points = np.tile(point, (n, 1))
-    points[:, block] = known.origin.marginals.draw(n, rng)[:, block]
-    return points
+    """Copies of the point, with these coordinates drawn from the prior."""
+    return np.where(np.isin(range(len(point)), block), known.origin.marginals.draw(n, rng), point)
 
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
@@ -44,23 +42,22 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     blocks = parts_of(known.group)
     if not blocks or known.peaks_are_gaussian:
         return None
-    peaks = PeakList(evaluator, known.peaks)
-    leaper = Leaper(peaks, known)
+    peaks = Leaper(evaluator, known)
     many = int(NEEDLES_SHARE * evaluator.remaining)
     for _ in range(MOST_PASSES):
         top = int(peaks.heights.argmax())
         peak = peaks.points[top]
         # What is left of the density without each part.
         floors = [
-            leaper.leap(top, _redrawn(known, peak, each, REDRAWS, rng), CLIMBED_REDRAWS)
+            peaks.leap(top, _redrawn(known, peak, each, REDRAWS, rng), CLIMBED_REDRAWS)
             for each in blocks
         ]
         has_faint_part = max(floors) > peaks.heights[top] - FAINT
         seeks_needle = has_faint_part and known.has_needles
         if seeks_needle:
-            leaper.leap(
+            peaks.leap(
                 top, _redrawn(known, peak, blocks[np.argmax(floors)], many, rng), CLIMBED_REDRAWS
             )
-        if not (leaper.climb() or seeks_needle):
+        if not (peaks.climb() or seeks_needle):
             break
     return with_peaks(known, peaks)

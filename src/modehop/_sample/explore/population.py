@@ -81,7 +81,6 @@ def _at_the_prior(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.G
 class _Population:
     """A population on its way down, with what each level has left behind."""
 
-    evaluator: Evaluator
     level: Level
     fit: Approximation
     sample: WeightedSample
@@ -92,7 +91,7 @@ class _Population:
     def _plan(self, slopes: Array) -> tuple[float, float]:
         """The next level, and the evaluations for it."""
         beta = self.level.beta
-        remaining = self.evaluator.remaining
+        remaining = self.level.space.remaining
         efficiencies = FAIR_EFFICIENCY / 2, GOOD_EFFICIENCY
         kept = float(np.interp(self.fit.efficiency, efficiencies, KEPT_SHARES))
         colder = _next_level(self.sample, slopes, beta, kept)
@@ -125,7 +124,7 @@ class _Population:
         # The step's own estimate of the evidence stands in, if the level's draws find nothing.
         gain = log_sum(sample.log_weights) - log_sum(old.log_weights) + step * slopes.max()
         carried = replace(fit, log_evidence=float(fit.log_evidence + gain), error=1.0)
-        budget = min(int(batch), self.evaluator.remaining)
+        budget = min(int(batch), self.level.space.remaining)
         poor = max(fit.efficiency, fit.acceptance / STEPS_A_LEVEL) < POOR_EFFICIENCY
         self.fit = gathered(fit, self.level, budget, WALKING_SHARE if poor else 0, rng) or carried
         self.sample = self.fit.sample(self.level)
@@ -146,7 +145,6 @@ def _begun(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> _Pop
     walls = np.array([evaluator.lower, evaluator.upper])
     proposal = Proposal.of(Fit.around(points, walls, evaluator.period, known.group))
     return _Population(
-        evaluator,
         Level(evaluator, known.origin, 0.0),
         Approximation(proposal, efficiency=FAIR_EFFICIENCY, log_evidence=0),
         Particles.of(states).weighted(),

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._evaluation.evaluator import Evaluator
-from ..._peaks.peak_list import PeakList
 from .first_fit import with_peaks
 from .known import RUGGED_MAXIMA, Found, Known
 from .leaps import Leaper
@@ -33,10 +32,8 @@ def _scan(
     edges = known.origin.marginals.edges[axis]
     levels = np.linspace(0, 1, len(edges))
     low, high = np.clip(np.interp(point[axis], edges, levels) + [-span, span], 0, 1)
-    points = np.tile(point, (n, 1))
     places = low + (high - low) * (np.arange(n) + rng.random(n)) / n
-    points[:, axis] = np.interp(places, levels, edges)
-    return points
+    return np.where(np.arange(len(point)) == axis, np.interp(places, levels, edges)[:, None], point)
 
 
 def _maxima(evaluator: Evaluator, known: Known, point: Array, rng: np.random.Generator) -> Indices:
@@ -47,9 +44,9 @@ def _maxima(evaluator: Evaluator, known: Known, point: Array, rng: np.random.Gen
     return np.asarray(maxima.sum(axis=1))
 
 
-def _leap_along(leaper: Leaper, source: int, maxima: Indices, rng: np.random.Generator) -> None:
+def _leap_along(peaks: Leaper, source: int, maxima: Indices, rng: np.random.Generator) -> None:
     """Scan each axis that has several maxima. Angles are drawn afresh, as phases are lost."""
-    evaluator = leaper.peaks.evaluator
+    evaluator = peaks.evaluator
     angles = evaluator.period > 0
     rugged = np.flatnonzero(maxima >= RUGGED_MAXIMA)
     scanned = np.flatnonzero((maxima > 2) & ~angles | (maxima >= RUGGED_MAXIMA))
@@ -57,19 +54,18 @@ def _leap_along(leaper: Leaper, source: int, maxima: Indices, rng: np.random.Gen
     for axis in scanned:
         for span, share, climbs in STRETCHES:
             n = 1 + int(share * each * maxima[axis])
-            points = _scan(leaper.known, leaper.peaks.points[source], axis, span, n, rng)
+            points = _scan(peaks.known, peaks.points[source], axis, span, n, rng)
             fresh = angles & (rng.random(points.shape) < 1 / max(int(angles.sum()), 2))
             fresh[:, axis] = False
-            points = np.where(fresh, leaper.known.origin.marginals.draw(n, rng), points)
-            leaper.leap(source, points, climbs, np.union1d(rugged, axis))
+            points = np.where(fresh, peaks.known.origin.marginals.draw(n, rng), points)
+            peaks.leap(source, points, climbs, np.union1d(rugged, axis))
 
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
     """Scan and climb in passes, until those find nothing more."""
     if known.peaks_are_gaussian:
         return None
-    peaks = PeakList(evaluator, known.peaks)
-    leaper = Leaper(peaks, known)
+    peaks = Leaper(evaluator, known)
     trial = TRIAL_POINTS * evaluator.dim
     share = max(evaluator.remaining // SCAN_PASSES, 4 * trial)
     idle = 0
@@ -80,7 +76,7 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         if maxima.max() < RUGGED_MAXIMA or evaluator.remaining < share or evaluator.noise:
             break
         with evaluator.allowing(share):
-            _leap_along(leaper, source, maxima, rng)
+            _leap_along(peaks, source, maxima, rng)
         with evaluator.allowing(share if known.has_needles else IDLE_PASSES * share):
-            idle = 0 if leaper.climb() else idle + 1
+            idle = 0 if peaks.climb() else idle + 1
     return with_peaks(known, peaks)

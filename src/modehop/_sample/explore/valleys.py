@@ -14,7 +14,7 @@ from ..._evaluation.evaluator import Evaluator
 from ..._peaks.climb import peak_cost
 from ..._peaks.peak_list import PeakList
 from ..._peaks.probes import Prober
-from ..._peaks.search import DEEPEST, beyond_valley, surprise
+from ..._peaks.search import beyond_valley, climb_wave, surprise, usable
 from .first_fit import WEIGHTY, with_peaks
 from .known import Found, Known
 
@@ -40,20 +40,15 @@ def _beyond_valleys(peaks: PeakList, points: Array, heights: Array) -> Indices:
 def _sweep(peaks: PeakList, box: Array, n: int, rng: np.random.Generator) -> bool:
     """Make n probes and climb from a few. Returns whether more probes could tell more."""
     points = Prober(peaks, box, rng).nearby(n)
-    heights = peaks.evaluator(points)
-    usable = heights > peaks.heights.max() - DEEPEST
-    points = points[usable]
-    heights = heights[usable]
-    if not len(points):
+    probes = usable(peaks, points, peaks.evaluator(points))
+    if not len(probes):
         return False
-    apart = _beyond_valleys(peaks, points, heights)
+    apart = _beyond_valleys(peaks, probes.points, probes.heights)
     began_at = peaks.evaluator.spent
     # From afar, a cluster of peaks has no valleys, and only a whole climb tells them apart.
-    far = rng.permutation(np.flatnonzero(heights <= np.median(heights)))
+    far = rng.permutation(np.flatnonzero(probes.heights <= np.median(probes.heights)))
     rows = np.append(apart[:RARE], far[:BLIND_CLIMBS])
-    roots = peaks.factors[peaks.laplace.log_density(points[rows])[1]]
-    with peaks.evaluator.allowing(max(n, 2 * peak_cost(peaks.evaluator))):
-        peaks.climb_from(points[rows], heights[rows], roots, closing=0)
+    climb_wave(peaks, probes[rows], max(n, 2 * peak_cost(peaks.evaluator)), closing=0)
     # A flat peak may be just another point of a curved ridge, which has valleys within its bend.
     weighty = (peaks.shares > WEIGHTY) & (peaks.flat == 0)
     return len(apart) <= RARE or bool((weighty & (peaks.found_at > began_at)).any())

@@ -8,7 +8,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..._evaluation.evaluator import Evaluator
-from ..._peaks.peak_list import PeakList
 from .first_fit import with_peaks
 from .known import Found, Known
 from .leaps import Leaper
@@ -22,10 +21,10 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     directions = known.origin.widest
     if not 0 < 2 * LINE_POINTS * len(directions) < evaluator.remaining:
         return None
-    leaper = Leaper(PeakList(evaluator, known.peaks), known)
-    top = int(known.peaks.heights.argmax())
+    peaks = Leaper(evaluator, known)
+    top = int(peaks.heights.argmax())
     places = np.linspace(-LINE_REACH, LINE_REACH, LINE_POINTS)[:, None]
     for direction in directions:
-        leaper.leap(top, known.peaks.points[top] + places * direction, CLIMBED_POINTS)
-    leaper.climb()
-    return with_peaks(known, leaper.peaks)
+        peaks.leap(top, peaks.points[top] + places * direction, CLIMBED_POINTS)
+    peaks.climb()
+    return with_peaks(known, peaks)

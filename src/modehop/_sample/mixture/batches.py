@@ -11,7 +11,6 @@ from ..._engine.mixture import log_sum
 from ..._engine.states import States
 from .reference import Reference
 
-REMEMBERED = 2  # batches; older ones would add more cost than points
 BALANCING_STEPS = 6  # of Meng and Wong's (1996) iteration for the evidence
 
 
@@ -28,18 +27,18 @@ class Batch:
 
 @dataclass(frozen=True)
 class Batches:
+    """The last two batches. Older ones would add more cost than points."""
+
     drawn: list[Batch] = field(default_factory=list)
 
     def followed_by(self, new: Batch) -> Batches:
-        """The latest batches, each with the density of every one's reference at its draws."""
-        earlier = self.drawn[1 - REMEMBERED :]
-        updated = []
-        for old in earlier:
-            rows = old.log_references[-len(earlier) :], new.reference.log_density(old.states.points)
-            updated.append(replace(old, log_references=np.vstack(rows)))
-        of_earlier = [old.reference.log_density(new.states.points) for old in earlier]
-        new = replace(new, log_references=np.vstack([*of_earlier, new.log_references]))
-        return Batches([*updated, new])
+        """The last batch and this, each with the density of both references at its draws."""
+        if not self.drawn:
+            return Batches([new])
+        old = self.drawn[-1]
+        at_old = np.vstack([old.log_references[-1], new.reference.log_density(old.states.points)])
+        at_new = np.vstack([old.reference.log_density(new.states.points), new.log_references])
+        return Batches([replace(old, log_references=at_old), replace(new, log_references=at_new)])
 
     def pooled(self, walkers: States) -> tuple[States, Array]:
         """The draws and then the walkers, with the log density of all draws at each."""

@@ -102,14 +102,12 @@ def whitened(mixture: Mixture, cells: Indices, points: Array) -> Array:
     return moments.apply(mixture.whiteners, cells, gaps)
 
 
-def _members(mixture: Mixture, cloud: Cloud, rng: np.random.Generator) -> tuple[Indices, Array]:
-    """A component for each point, and each component's effective number of points.
+def drawn_members(mixture: Mixture, points: Array, rng: np.random.Generator) -> Indices:
+    """A component for each point, drawn by responsibility.
 
-    They are drawn by responsibility. Where a component merely leads, its tails would look cut off.
+    Where a component merely leads, its tails would look cut off.
     """
-    uniforms = rng.random(len(cloud.weights))
-    cells = moments.members(mixture.arrays, cloud.points, uniforms)[1].astype(np.intp)
-    return cells, cloud.independence * effective_sizes(cells, cloud.weights, len(mixture))
+    return moments.members(mixture.arrays, points, rng.random(len(points)))[1].astype(np.intp)
 
 
 def _sums_of_halves(z: Array, weights: Array, factor: Array, rng: np.random.Generator) -> Array:
@@ -143,7 +141,8 @@ def split(
     It grows to at most ``most`` components. One whose ``priority`` is zero stays whole.
     """
     size, dim = mixture.centres.shape
-    cells, counts = _members(mixture, cloud, rng)
+    cells = drawn_members(mixture, cloud.points, rng)
+    counts = cloud.independence * effective_sizes(cells, cloud.weights, size)
     chosen = np.flatnonzero((counts > 0.7 * dim * (dim + 3) + 30) & (priority > 0))
     if size >= most or not len(chosen):
         return mixture, np.arange(size)

@@ -14,6 +14,7 @@ from ..._geometry import displacement, squares, usable_factors
 from . import components
 from .cells import LOG_ZERO
 from .components import Cloud
+from .frames import Frames, within_half_a_turn
 from .transport import Transport
 
 MOST_COMPONENTS = 512  # as every density visits them all
@@ -22,26 +23,6 @@ MOST_WORK = 60_000  # components times squared dimension, which keeps a density 
 LEAST_DOF = 6.0  # and one more for each coordinate: heavy tails cost more in more dimensions
 SPLITS_A_REFIT = 2  # more would be judged on too few points
 IMAGES_AT_ONCE = 2048  # few enough to stay in the cache
-
-
-@dataclass(frozen=True, eq=False)
-class FitFrames:
-    """Each point's copy and component. Given its spread, a Student-t component is a normal one."""
-
-    fit: Fit
-    elements: Indices
-    members: Indices
-    spreads: Array
-    z: Array
-
-    def points(self, z: Array) -> Array:
-        """The points at these standard coordinates: NaN beyond half a turn from a centre."""
-        mixture = self.fit.mixture
-        gaps = moments.apply(mixture.factors, self.members, z * self.spreads)
-        if mixture.period.any():
-            gaps[((abs(gaps) >= mixture.period / 2) & (mixture.period > 0)).any(axis=1)] = np.nan
-        points = self.fit.transport.back(mixture.centres[self.members] + gaps)
-        return self.fit.group.undo(self.elements, points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,17 +80,26 @@ class Fit:
         points = self.transport.back(self.mixture.draw(n, rng))
         return self.group.apply(rng.integers(len(self.group), size=n), points)
 
-    def frames(self, points: Array, rng: np.random.Generator) -> FitFrames:
-        """A copy, a component and a spread for each point, drawn given that point."""
+    def frames(self, points: Array, rng: np.random.Generator) -> Frames:
+        """Each point in a copy and a component that are drawn given that point.
+
+        So is a spread, given which a Student-t component is a normal one.
+        """
         n, dim = points.shape
         elements = np.zeros(n, int)
         if len(self.group) > 1:
             elements = chosen_rows(self.by_copy(points)[0], rng)
         images = self.transport.forward(self.group.apply(elements, points))[0]
-        members = moments.members(self.mixture.arrays, images, rng.random((n,)))[1].astype(np.intp)
+        members = components.drawn_members(self.mixture, images, rng)
         z = components.whitened(self.mixture, members, images)
         spreads = student_spreads(squares(z), self.mixture.dof[members], dim, rng)[:, None]
-        return FitFrames(self, elements, members, spreads, z / spreads)
+
+        def placed(standard: Array) -> Array:
+            gaps = moments.apply(self.mixture.factors, members, standard * spreads)
+            moved = self.mixture.centres[members] + within_half_a_turn(gaps, self.mixture.period)
+            return self.group.undo(elements, self.transport.back(moved))
+
+        return Frames(z / spreads, placed)
 
     def folded(self, points: Array) -> tuple[Array, Indices]:
         """Each point's image in the copy that is kept, and its cell there."""

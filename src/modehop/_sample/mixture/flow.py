@@ -11,6 +11,7 @@ from ..._checks import Array, Mask
 from ..._core import flows
 from ..._engine.mixture import Mixture, log_dets
 from ..._geometry import displacement, resampled
+from .frames import within_half_a_turn
 
 LEAST_PAIRS = 4  # of couplings
 BATCH, EPOCH = 128, 64  # points in a step of training, and steps between two tests
@@ -53,11 +54,9 @@ class Flow:
 
     def back(self, images: Array) -> Array:
         """The inverse of `forward`: NaN beyond the cut of an angle."""
-        period = self.whitening.period
         gaps = flows.mapped(self.orders, self.state[1], images, True)[0]
         gaps = gaps @ self.whitening.factors[0].T
-        gaps[((abs(gaps) >= period / 2) & (period > 0)).any(axis=1)] = np.nan
-        return self.whitening.centres[0] + gaps
+        return self.whitening.centres[0] + within_half_a_turn(gaps, self.whitening.period)
 
     def trained(
         self,

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri, ndtri_exp
 
 from ..._checks import Array, Indices
 from ..._core import mixtures
+from .frames import Frames
 from .particles import held_out
 
 MOST_BINS = 200  # of a coordinate, which keeps the search for a bin short
@@ -123,6 +124,9 @@ class TailedMarginals:
         depths = self.scales[sides, axes] * (beyond ** (-1 / TAIL_INDEX) - 1)
         points[rows, axes] += np.where(sides, depths, -depths)
         return np.where((points < self.limits[0]) | (points > self.limits[1]), np.nan, points)
+
+    def frames(self, points: Array, rng: np.random.Generator) -> Frames:
+        return Frames(self.standard(points), self.points)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.points(rng.standard_normal((n, len(self.inner.edges))))

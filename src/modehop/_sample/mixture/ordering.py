@@ -185,6 +185,5 @@ class ShearSearch:
             sheets = self.with_sheets(start, rng)
             if sheets is not start:
                 found = self.with_funnels(sheets)
-        if not restart or self.total(found) > self.total(kept) + SHEAR_GAIN:
-            return _in_order(found)
-        return _in_order(kept)
+        keeps_new = not restart or self.total(found) > self.total(kept) + SHEAR_GAIN
+        return _in_order(found if keeps_new else kept)

@@ -39,6 +39,10 @@ class Origin:
     def log_tether(self, points: Array) -> Array:
         return -3 * np.log1p(((points - self.centre) / self.tethers) ** 2).sum(axis=1)
 
+    def tempered(self, states: States, beta: Array | float) -> Array:
+        """The log density at a level, or at a level for each state."""
+        return states.priors + beta * states.values + (1 - beta) * self.log_tether(states.points)
+
     def tether_gradient(self, points: Array) -> Array:
         return -6 * (points - self.centre) / (self.tethers**2 + (points - self.centre) ** 2)
 
@@ -63,16 +67,12 @@ class Level:
     beta: float = 1.0
 
     def log_density(self, states: States) -> Array:
-        if self.beta == 1:
-            return states.totals
-        tempered = states.priors + self.beta * states.values
-        return tempered + (1 - self.beta) * self.origin.log_tether(states.points)
+        return states.totals if self.beta == 1 else self.origin.tempered(states, self.beta)
 
 
 def _along(evaluator: Evaluator, point: Array, axis: int, places: Array) -> Array:
-    points = np.tile(point, (len(places), 1))
-    points[:, axis] = places
-    return evaluator.prior(points)
+    """The log prior at the point, with one coordinate moved to each of these places."""
+    return evaluator.prior(np.where(np.arange(len(point)) == axis, places[:, None], point))
 
 
 def _side(evaluator: Evaluator, point: Array, axis: int, step: float) -> Array | None:

@@ -64,10 +64,14 @@ class Proposal:
         return self.parts[0].fit
 
     @property
+    def mixtures(self) -> list[Part]:
+        """All of the parts but a flow, which comes last."""
+        return [part for part in self.parts if not part.fit.transport.flow]
+
+    @property
     def size(self) -> int:
         """The number of components in the mixture with the larger share."""
-        mixtures = [part for part in self.parts if not part.fit.transport.flow]
-        return len(max(mixtures, key=lambda part: part.share).fit.mixture)
+        return len(max(self.mixtures, key=lambda part: part.share).fit.mixture)
 
     @property
     def shares(self) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,24 +10,11 @@ from ..._checks import Array, Indices
 from ..._engine.mixture import Mixture, chosen_rows
 from ..._geometry import resampled
 from .fit import Fit
+from .frames import Frames
 from .marginals import TailedMarginals
 
 MOST_DEFENSIVE = 32  # components; more would double the cost of a large fit
 WIDE_DOF = 3.0  # at most, of a defensive copy, so that its tails are the heavier
-
-
-@dataclass(frozen=True, eq=False)
-class _Frames:
-    """The rows that each part of a reference holds, and their way back from ``z``."""
-
-    parts: list[tuple[Indices, Callable[[Array], Array]]]
-    z: Array
-
-    def points(self, z: Array) -> Array:
-        points = np.empty(z.shape)
-        for rows, placed in self.parts:
-            points[rows] = placed(z[rows])
-        return points
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +25,10 @@ class Reference:
     marginals: TailedMarginals | None
     shares: Array
     parents: list[Indices]  # of the first fits' components: each itself, or that which it widens
+
+    @property
+    def _parts(self) -> list[Fit | TailedMarginals]:
+        return [*self.fits, self.marginals] if self.marginals else [*self.fits]
 
     def log_parts(self, points: Array) -> tuple[Array, list[Indices]]:
         """The log density of each part, as (part, point), and the cells of the first fits."""
@@ -59,26 +49,24 @@ class Reference:
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """Independent draws. Some may be out of bounds or NaN, and count as of zero density."""
-        parts: list[Fit | TailedMarginals] = [*self.fits]
-        if self.marginals is not None:
-            parts.append(self.marginals)
-        pairs = zip(parts, rng.multinomial(n, self.shares), strict=True)
+        pairs = zip(self._parts, rng.multinomial(n, self.shares), strict=True)
         return rng.permutation(np.concatenate([part.draw(count, rng) for part, count in pairs]))
 
-    def frames(self, points: Array, components: Indices, rng: np.random.Generator) -> _Frames:
+    def frames(self, points: Array, components: Indices, rng: np.random.Generator) -> Frames:
         """The points' standard coordinates, each in a part and a component drawn afresh."""
         owners = chosen_rows(self.log_parts(points)[0] + np.log(self.shares)[:, None], rng)
-        frames = _Frames([], np.empty(points.shape))
-        for owner in np.unique(owners):
-            rows = np.flatnonzero(owners == owner)
-            if owner < len(self.fits):
-                part = self.fits[owner].frames(points[rows], rng)
-                frames.z[rows] = part.z
-                frames.parts.append((rows, part.points))
-            elif self.marginals is not None:
-                frames.z[rows] = self.marginals.standard(points[rows])
-                frames.parts.append((rows, self.marginals.points))
-        return frames
+        own = {k: self._parts[k].frames(points[owners == k], rng) for k in np.unique(owners)}
+        z = np.empty(points.shape)
+        for k, frames in own.items():
+            z[owners == k] = frames.z
+
+        def placed(standard: Array) -> Array:
+            moved = np.empty(standard.shape)
+            for k, frames in own.items():
+                moved[owners == k] = frames.points(standard[owners == k])
+            return moved
+
+        return Frames(z, placed)
 
 
 def with_defensive(fit: Fit, share: float, rng: np.random.Generator) -> tuple[Fit, Indices]:

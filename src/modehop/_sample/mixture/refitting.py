@@ -82,7 +82,7 @@ def refitted(
     old: Approximation, sample: WeightedSample, rng: np.random.Generator, beta: float = 1.0
 ) -> Approximation:
     """The approximation with its proposal fitted to a sample of the level ``beta``."""
-    mixtures = [part for part in old.proposal.parts if not part.fit.transport.flow]
+    mixtures = old.proposal.mixtures
     if mixtures[-1].share < USELESS_SHARE * sum(part.share for part in mixtures):
         mixtures = mixtures[:1]
         old = replace(old, shear_spacing=2 * old.shear_spacing)

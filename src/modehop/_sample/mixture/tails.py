@@ -57,14 +57,12 @@ def extended(
         return old, 0
     found = _driven_outwards(old, level, sample, n, rng)
     log_weights = found.totals - old.log_evidence - old.proposal.fits.log_density(found.points)
-    parts = []
+    parts = [*old.proposal.parts]
     lacking = 0.0
-    for part in old.proposal.parts:
-        if part.fit.transport.flow:  # which stretches a component too much to guess its mass
-            parts.append(part)
-            continue
+    # A flow stretches a component too much to guess its mass.
+    for k, part in enumerate(old.proposal.mixtures):
         born, parents = newborn(part.fit, found.points, log_weights, rng)
         fit = replace(part.fit, mixture=Mixture.joined([part.fit.mixture, born]).weighing(0))
-        parts.append(replace(part, fit=fit, boost=np.append(part.boost, 2 * part.boost[parents])))
+        parts[k] = replace(part, fit=fit, boost=np.append(part.boost, 2 * part.boost[parents]))
         lacking = max(lacking, WHOLE_TAIL * float(np.exp(born.log_weights).sum()))
     return replace(old, proposal=replace(old.proposal, parts=parts)), lacking

@@ -85,10 +85,7 @@ class Transport:
 
     def unfolded(self, sample: Sample) -> Transport:
         """This transport with its knees learnt again, and no shears."""
-        unfolding = unfoldings.refitted(self.unfolding, sample, self.period)
-        if self.shears or (unfolding.knees != self.unfolding.knees).any():
-            return Transport(unfolding, self.period)
-        return self
+        return Transport(unfoldings.refitted(self.unfolding, sample, self.period), self.period)
 
     def sheared(self, sample: Sample, search: bool, rng: np.random.Generator) -> Transport:
         """This transport with its shears learnt again. ``search`` also tries for new ones."""

@@ -85,24 +85,21 @@ def _best_thresholds(positions: Array) -> tuple[Array, Array]:
     return (ordered[rows, best - 1] + ordered[rows, best]) / 2, gains.max(axis=1)
 
 
-def _moved_to_valley(cell: Cell, guess: Plane) -> Plane | None:
+def _moved_to_valley(cell: Cell, guess: Plane) -> Iterator[Plane]:
     """The cut along the valley that lies near a first guess, if there is one."""
     if not guess.splits(cell.white):
-        return None
+        return
     far = guess.beyond(cell.white)
     valley = valley_between(cell.white @ guess.normal, cell.weights, far)
     if not valley.log_ratio + valley.error < CUTTING_LOG_RATIO:
-        return None
+        return
     # Among few draws the search can make a gap out of noise, which these positions do not show.
     is_few = min(far.sum(), (~far).sum()) < FEW_DRAWS
     if (
-        is_few
-        and not valley_between(
-            discriminant(cell.white, cell.weights, far), cell.weights, far
-        ).is_clear
+        not is_few
+        or valley_between(discriminant(cell.white, cell.weights, far), cell.weights, far).is_clear
     ):
-        return None
-    return Plane(guess.normal, valley.position)
+        yield Plane(guess.normal, valley.position)
 
 
 def _cuts_at_valleys(cell: Cell) -> Iterator[Plane]:
@@ -114,9 +111,7 @@ def _cuts_at_valleys(cell: Cell) -> Iterator[Plane]:
     thresholds, gains = _best_thresholds(directions.T @ few.T)
     for _ in range(TRIED_DIRECTIONS):
         best = gains.argmax()
-        plane = _moved_to_valley(cell, Plane(directions[:, best], thresholds[best]))
-        if plane is not None:
-            yield plane
+        yield from _moved_to_valley(cell, Plane(directions[:, best], thresholds[best]))
         gains[abs(directions[:, best] @ directions) > PARALLEL] = -np.inf
 
 

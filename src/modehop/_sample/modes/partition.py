@@ -147,7 +147,8 @@ def _leading_cells(modes: Indices, masses: Array, heights: Array) -> tuple[Indic
     return np.divmod(order[np.unique(modes.ravel()[order], return_index=True)[1]], len(masses))
 
 
-def _partition(
+@np.errstate(all="ignore")
+def find_modes(
     evaluator: Evaluator,
     states: States,
     weights: Array,
@@ -155,7 +156,15 @@ def _partition(
     group: Group,
     rng: np.random.Generator,
 ) -> Partition:
-    """The modes of distinct draws, if ``group`` is a symmetry. ``peaks`` come highest first."""
+    """The modes of the target that the weighted ``states`` are drawn from.
+
+    ``peaks`` are known local maxima, and ``group`` is a candidate symmetry, all in working
+    coordinates. At most ``evaluator.remaining`` points are evaluated, which may be none.
+    """
+    states, weights = _distinct(states, weights)
+    peaks = peaks.select(np.argsort(-peaks.totals, kind="stable")).finite()
+    with evaluator.allowing(evaluator.remaining // 2):
+        group = confirmed(evaluator, group, states, peaks, rng)
     fold = Folding.onto(evaluator, group, states.points, states.points[states.totals.argmax()])
     frame, draws, framed_peaks = _framed(evaluator, states, weights, peaks, fold, rng)
     products = group.products(evaluator.period)
@@ -196,24 +205,3 @@ def _partition(
         labels=modes[products.argmin(axis=1)],
         copies=copies_of(evaluator, frame, group, action, masses, locations, typical),
     )
-
-
-def find_modes(
-    evaluator: Evaluator,
-    states: States,
-    weights: Array,
-    peaks: States,
-    group: Group,
-    rng: np.random.Generator,
-) -> Partition:
-    """The modes of the target that the weighted ``states`` are drawn from.
-
-    ``peaks`` are known local maxima, and ``group`` is a candidate symmetry, all in working
-    coordinates. At most ``evaluator.remaining`` points are evaluated, which may be none.
-    """
-    states, weights = _distinct(states, weights)
-    peaks = peaks.select(np.argsort(-peaks.totals, kind="stable")).finite()
-    with np.errstate(all="ignore"):
-        with evaluator.allowing(evaluator.remaining // 2):
-            subgroup = confirmed(evaluator, group, states, peaks, rng)
-        return _partition(evaluator, states, weights, peaks, subgroup, rng)
