@@ -83,7 +83,7 @@ def test_a_deadline_in_the_first_climbs_leaves_an_answer(sample, clock):
 
 
 def test_answers_leave_no_trace_on_the_resumed_run(sample, clock, tmp_path):
-    options = {"checkpoint": tmp_path / "run", "max_evals": 6000, "draws": 200}
+    options = {"checkpoint": tmp_path / "run", "max_evals": 8000, "draws": 200}
     model = clock.timing(lambda x: (ring(x), x[:, 0]))
     whole = sample(model, **options | {"checkpoint": None})
     for limit in (500, 1500, 1000):

@@ -143,7 +143,7 @@ def test_a_ridge_thousands_of_times_as_long_as_it_is_wide_is_followed_to_its_end
     def log_prob(x):
         return -5 * (x[:, 1] - x[:, 0] ** 2) ** 2 - x[:, 0] ** 2 / 2e4
 
-    result = sample(log_prob, [0, 0], rng=seed)
+    result = sample(log_prob, [0, 0], max_evals=200_000, rng=seed)
     assert_evidence(result, np.log(2 * np.pi * 1000**0.5))
     assert_mean(abs(result.draws[..., 0]) > 200, 2 * stats.norm.sf(2))
 
