@@ -16,7 +16,6 @@ from modehop._sample.explore.table import EXPLORERS
 from modehop._sample.fitters import mixture
 from modehop._sample.mixture import (
     gathering,
-    marginals,
     ordering,
     refitting,
     shear,
@@ -55,7 +54,6 @@ PARTS: dict[str, Switch] = {
     "plainer": replaced(shear, "plainer", first),
     "marginals": replaced(refitting, "_marginals", nothing),
     "flow": replaced(refitting, "with_flow", first),
-    "fineness": replaced(marginals, "_fineness", lambda *_: 1),
     "bends": replaced(bends, "fitted", nothing),
     "drivers": replaced(funnel_fit, "MOST_DRIVERS", 0),
     "basis": replaced(funnel_fit, "basis_for", nothing),

@@ -81,13 +81,3 @@ def test_paths_down_restore_the_mass_that_no_path_up_reached(rng):
     backward = np.where(rng.random((1000, 1)) < 0.2, 50, np.log(0.8))
     estimate, error = forward.bridged(backward)
     assert abs(estimate) < 5 * error < 0.1
-
-
-def test_marginals_get_fine_bins_only_for_narrow_peaks(rng):
-    smooth, limits = rng.standard_normal((N, 2)), OPEN * np.ones(2)
-    comb = np.rint(3 * smooth) + 0.03 * rng.standard_normal((N, 2))
-    assert TailedMarginals.of(comb, 500, limits).inner.edges.shape[1] > 100
-    # Chance can favour fine bins in one sample of a smooth density, but not in most.
-    samples = np.repeat(smooth.reshape(-1, 200, 2), 20, axis=1)
-    sizes = [TailedMarginals.of(each, 200, limits).inner.edges.shape[1] for each in samples]
-    assert np.median(sizes) < 25

@@ -17,7 +17,7 @@ from .approximation import Approximation
 from .components import Cloud, from_cells
 from .fit import LEAST_DOF, Fit
 from .flow import Flow
-from .particles import WeightedSample, held_out
+from .particles import WeightedSample
 from .proposal import Part, Proposal
 
 AMPLE_EFFICIENCY = 0.25  # at which the final draws cost too little for a better fit to repay
@@ -69,11 +69,13 @@ def with_flow(
     assert transport.flow is not None
     states = sample.states
     images, log_slopes = transport.unfolding.forward(part.fit.folded(states.points)[0])
+    # A point's own low bits choose it, so that its repeats are held out too, and stay so.
+    unseen = states.points.sum(axis=1).view(np.int64) // 16 % HELD_OUT == 0
     flow = transport.flow.trained(
         images,
         states.totals - new.log_evidence + np.log(len(group)) - log_slopes,
         normalised(FLOW_POWER * sample.log_weights),
-        held_out(states.points, HELD_OUT),
+        unseen,
         1 + sum(batch.size for batch in new.batches.drawn) // EVALUATIONS_AN_EPOCH,
         rng,
     )

@@ -10,11 +10,9 @@ from scipy.special import ndtr, ndtri, ndtri_exp
 from ..._checks import Array, Indices
 from ..._core import mixtures
 from .frames import Frames
-from .particles import held_out
 
 MOST_BINS = 200  # of a coordinate, which keeps the search for a bin short
 POINTS_A_BIN = 25  # so that a bin's height is known to a fifth
-FINENESS = 1, 2.5, 6  # times as many bins as that allows, for a coordinate of many narrow peaks
 LEAST_BINNED = 4 * POINTS_A_BIN  # effective points: two tails, and two bins between them
 TAIL_INDEX = 0.5  # heavier than a Cauchy's, as is the tail of a variance that few data inform
 
@@ -50,18 +48,6 @@ class Marginals:
         return np.column_stack([np.interp(rng.random(n), levels, edges) for edges in self.edges])
 
 
-def _fineness(points: Array, effective: float) -> float:
-    """The one of `FINENESS` with which half of the points best predict the rest."""
-    odd = held_out(points, 2)
-    if odd.all() or not odd.any():
-        return 1
-    fitted = points[odd][::2]
-    tests = np.clip(points[~odd][::2], *np.quantile(fitted, [0.001, 0.999], axis=0))
-    candidates = (Marginals.of(fitted, max(k * effective / 2, LEAST_BINNED)) for k in FINENESS)
-    scores = [np.fmax(each.log_densities(tests), -700).mean() for each in candidates]
-    return FINENESS[int(np.argmax(scores))]
-
-
 @dataclass(frozen=True, eq=False)
 class TailedMarginals:
     """Histograms whose outermost bins fall as a power, so that no tail is out of reach."""
@@ -73,9 +59,7 @@ class TailedMarginals:
     @classmethod
     def of(cls, points: Array, effective: float, limits: Array) -> TailedMarginals:
         """The density of equally weighted points, worth ``effective`` independent ones."""
-        edges = Marginals.of(
-            points, max(_fineness(points, effective) * effective, LEAST_BINNED)
-        ).edges
+        edges = Marginals.of(points, max(effective, LEAST_BINNED)).edges
         widths = np.diff(edges)[:, [1, -2]].T
         return cls(Marginals(edges[:, 1:-1].copy()), TAIL_INDEX * widths, limits)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._checks import Array, Indices, Mask
+from ..._checks import Array, Indices
 from ..._engine.states import States
 from ..._geometry import normalised, resampled
 
@@ -14,11 +14,6 @@ from ..._geometry import normalised, resampled
 def renumbered(families: Indices) -> Indices:
     """The same families, numbered from 0 with no gaps."""
     return np.unique(families, return_inverse=True)[1].ravel()
-
-
-def held_out(points: Array, every: int) -> Mask:
-    """One point in so many. Its own low bits choose it, so that its repeats are chosen too."""
-    return np.asarray(points.sum(axis=1).view(np.int64) // 16 % every == 0)
 
 
 @dataclass(frozen=True)
