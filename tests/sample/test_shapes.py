@@ -131,3 +131,16 @@ def test_two_thin_shells_are_two_modes(seed):
 
     settings = {"bounds": [(-6, 6)] * 3, "vectorized": True, "max_evals": 100_000, "rng": seed}
     assert len(quietly(modehop.sample, log_prob, [1.5, 0, 0], **settings).modes) == 2
+
+
+def test_a_pole_that_holds_no_mass_is_weighed_only_once(seed):
+    """The density has no highest point, so every climb finds a better one."""
+
+    def log_prob(x):
+        scale, rest = x[:, :1], x[:, 1:]
+        return gaussian(scale) + gaussian(rest / scale) - 2 * np.log(scale[:, 0])
+
+    bounds = [(0, 6), (-30, 30), (-30, 30)]
+    result = modehop.sample(log_prob, [1, 1, 1], bounds=bounds, vectorized=True, rng=seed)
+    assert result.log_evidence == pytest.approx(1.5 * np.log(2 * np.pi) - np.log(2), abs=0.1)
+    assert result.n_evals < 500_000

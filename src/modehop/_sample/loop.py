@@ -223,7 +223,8 @@ class Loop:
         spare = self.budget.spare(evaluator, efficiency, fit.levels)
         if self.stage == Stage.FIT and not self.pilots.latest:  # no batch would mean no draws
             spare = max(spare, self.budget.left(evaluator) // 4)
-        best = best_height(evaluator, self.known)
+        # Once a point far above the draws has proved light, as in a neck, height is no sign of mass.
+        weighed_fall = self.known.weighed_height - fit.typical_height
         after = self.pilots.evidence
         before = self.evidence_before if len(self.surveyed) > 1 else after
         chain = (
@@ -243,9 +244,9 @@ class Loop:
             fit,
             self.pilots.status,
             chain,
-            peak_fall=best - fit.typical_height,
+            peak_fall=best_height(evaluator, self.known) - fit.typical_height,
             typical_fall=typical_fall(evaluator.dim),
-            best_is_weighed=fit.per_mode or best < self.known.weighed_height + 1,
+            best_is_weighed=fit.per_mode or weighed_fall > typical_fall(evaluator.dim),
             evidence_change=after[0] - before[0],
             change_error=float(np.hypot(before[1], after[1])),
         )

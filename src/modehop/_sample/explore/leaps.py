@@ -54,11 +54,11 @@ class Leaper(PeakList):
         sources = np.full(len(states.values), source)
         apart = beyond_valley(self, states.points, states.totals, sources)
         among = points[:: 1 + len(points) // RANKING_LEAPS, axes]
-        ranks = (among[:, None] < states.points[:, axes]).mean(axis=0)
+        ranks = (among[:, None] < states.points[:, axes]).sum(axis=0)
         rows: list[int] = []
         while apart.any() and len(rows) < most:
             rows.append(int(apart.argmax()))
-            apart &= (abs(ranks - ranks[rows[-1]]) > STARTS_APART).any(axis=1)
+            apart &= (abs(ranks - ranks[rows[-1]]) > STARTS_APART * len(among)).any(axis=1)
         self.starts.append(states.select(np.array(rows, int)))
         return float(states.totals[-1]) if len(ranks) else -np.inf
 

@@ -42,7 +42,7 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     for left in range(SUMMIT_BATCHES, 0, -1):
         batch = gathered(fit, level, evaluator.remaining // left, SUMMIT_WALKING_SHARE, rng)
         if batch is None or batch.walkers is None:
-            return None
+            break  # no draw about it has any density
         fit = refitted(batch, batch.sample(level), rng)
         if np.median(batch.walkers.states.totals) < peaks.heights[top] - typical_fall(
             evaluator.dim
