@@ -142,5 +142,5 @@ def test_a_pole_that_holds_no_mass_is_weighed_only_once(seed):
 
     bounds = [(0, 6), (-30, 30), (-30, 30)]
     result = modehop.sample(log_prob, [1, 1, 1], bounds=bounds, vectorized=True, rng=seed)
-    assert result.log_evidence == pytest.approx(1.5 * np.log(2 * np.pi) - np.log(2), abs=0.1)
+    assert abs(result.log_evidence - 1.5 * np.log(2 * np.pi) + np.log(2)) < 0.1
     assert result.n_evals < 500_000

@@ -223,7 +223,7 @@ class Loop:
         spare = self.budget.spare(evaluator, efficiency, fit.levels)
         if self.stage == Stage.FIT and not self.pilots.latest:  # no batch would mean no draws
             spare = max(spare, self.budget.left(evaluator) // 4)
-        # Once a point far above the draws has proved light, as in a neck, height is no sign of mass.
+        # Once a high point has proved light, as in a neck, height is no sign of mass.
         weighed_fall = self.known.weighed_height - fit.typical_height
         after = self.pilots.evidence
         before = self.evidence_before if len(self.surveyed) > 1 else after
