@@ -45,6 +45,7 @@ PLAIN = Status(
         has_flat_peak=False,
         peaks_are_gaussian=False,
         rugged=False,
+        has_needles=False,
         smooth=False,
         surveys=0,
         has_smc_evidence=False,
@@ -79,6 +80,7 @@ PLAIN = Status(
 ONCE = {"surveys": 1, "has_smc_evidence": True, "rounds": (*CLIMBED, Round(SURVEY, 200_000))}
 TWICE = ONCE | {"surveys": 2, "rounds": (*ONCE["rounds"], Round(SURVEY, 400_000))}
 UNEXPLAINED = {"peak_fall": 30, "best_is_weighed": False}
+NEEDLES = {"rugged": True, "has_needles": True}
 SEVERAL = {"peaks": 4, "distinct_modes": 4}
 
 
@@ -192,7 +194,9 @@ def test_what_is_doubted(changes, doubted):
         ({"hits": 15, "smooth": True, "peaks": 2}, Round(SURVEY, 200_000)),
         (ONCE | {"efficiency": 0.05}, None),
         (ONCE | {"efficiency": 0.001, "acceptance": 0.02}, Round(MEND, 10_000)),
-        (ONCE | {"rugged": True, "best_is_lucky": True}, Round(SURVEY, 400_000)),
+        (ONCE | {"rugged": True}, Round(SURVEY, 400_000)),
+        (ONCE | NEEDLES, None),
+        (ONCE | NEEDLES | {"best_is_lucky": True}, Round(SURVEY, 400_000)),
         (ONCE | {"rugged": True, "best_is_lucky": True, "spare": 100_000}, None),
         (ONCE | SEVERAL | {"climbs": 60}, Round(CLIMB, 16_000)),
         (ONCE | SEVERAL | {"climbs": 80}, None),

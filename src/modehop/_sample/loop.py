@@ -211,6 +211,7 @@ class Loop:
             has_flat_peak=bool(peaks.flat.any()),
             peaks_are_gaussian=known.peaks_are_gaussian,
             rugged=known.rugged,
+            has_needles=known.has_needles,
             smooth=known.smooth,
             surveys=len(self.surveyed),
             has_smc_evidence=known.has_smc_evidence,

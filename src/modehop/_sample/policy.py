@@ -119,7 +119,10 @@ def _precautions(status: Status, climbs_are_cheap: bool) -> Iterator[Kind]:
     """Rounds that are worth their cost, though a run is not warned of for lacking them."""
     if _wants_climbs(status.search) and climbs_are_cheap:
         yield Kind.CLIMB
-    if status.search.surveys == 1 and status.search.rugged and status.search.best_is_lucky:
+    # Among many broad peaks a survey can settle on a false one, which is then easy to fit.
+    may_be_false = status.pilots.efficiency > GOOD_RATE and not status.search.has_needles
+    once = status.search.surveys == 1 and status.search.rugged
+    if once and (may_be_false or status.search.best_is_lucky):
         yield Kind.SURVEY
     mends = [each.kind for each in status.rounds].count(Kind.MEND)
     early = mends < MOST_MENDS and status.spent < status.total / 2

@@ -52,6 +52,7 @@ class SearchStatus:
     has_flat_peak: bool
     peaks_are_gaussian: bool
     rugged: bool
+    has_needles: bool  # too narrow for a short scan to resolve
     smooth: bool  # it is neither until the coordinates have been scanned
     surveys: int  # that could run
     has_smc_evidence: bool  # whether a population has reached the target
