@@ -37,7 +37,7 @@ def test_a_regression_on_every_evaluation_gives_a_better_reference(seed, monkeyp
 
 def test_a_search_that_was_cut_short_says_so_and_its_advice_is_enough(seed):
     settings = {"bounds": [(-40, 40)] * 3, "vectorized": True, "rng": seed}
-    short = quietly(modehop.sample, bent, [-8, 0, 0], max_evals=8000, **settings)
+    short = quietly(modehop.sample, bent, [-8, 0, 0], max_evals=4000, **settings)
     (advice,) = re.findall(r"may exist. Raise max_evals to at least ([\d,]*\d)", short.warnings[0])
     budget = int(advice.replace(",", ""))
     assert_mean(

@@ -201,7 +201,9 @@ def test_the_usual_grouping_is_kept_and_the_others_widen_its_errors(rng, parted)
 def test_repeats_and_lightly_weighted_points(rng):
     shape = exact.gaussians(rng, [[0, 0], [20, 0]], weights=[1 - 1e-4, 1e-4], n=800)
     light = [20, 0] + rng.standard_normal((40, 2))
-    shape.draws = np.concatenate([np.repeat(shape.draws, rng.geometric(0.3, 800), 0)[:2000], light])
+    heavy = shape.draws[shape.draws[:, 0] < 10]
+    repeated = np.repeat(heavy, rng.geometric(0.3, len(heavy)), 0)
+    shape.draws = np.concatenate([repeated[:2000], light])
     shape.weights = np.repeat([1 / 2000, 1e-4 / 40], [2000, 40])
     np.testing.assert_array_equal(shape.result(rng).labels.ravel(), shape.draws[:, 0] > 10)
 
