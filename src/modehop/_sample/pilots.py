@@ -12,10 +12,8 @@ from .status import PilotStatus
 BATCH_GROWTH = 1.5
 SMALLEST_PILOT, LARGEST_PILOT = 48, 60_000  # beyond the last, a refit gains more than draws would
 RECENT = 2  # batches that must agree; one alone may have missed every heavy weight
-STALLING, LEAST_RISE = (
-    2,
-    1.05,
-)  # batches, that must gain this in acceptance over as many before them
+# So many batches must gain this in acceptance over as many before them.
+STALLING, LEAST_RISE = 2, 1.05
 CALM_ERROR = 0.035  # in the log evidence of each, beyond which a few draws decide it
 CALM_DRIFT = 0.02  # between them, beyond twice their errors
 
