@@ -103,13 +103,13 @@ def _passed_bounds(report: Report, support: Support, opened: Array) -> Iterator[
     """Each column and old bound that the new prior passes. ``opened`` are points that it allows."""
     assert report.upper is not None
     for i in np.flatnonzero((report.lower < support.lower) & (report.period == 0)):
-        yield i, support.lower[i]
+        yield int(i), support.lower[i]
     for i in np.flatnonzero((report.upper > support.upper) & (report.period == 0)):
-        yield i, support.upper[i]
+        yield int(i), support.upper[i]
     if report.walls:
         lowest, highest = report.walls.allowed
-        yield from ((i, lowest[i]) for i in np.flatnonzero((opened < lowest).any(axis=0)))
-        yield from ((i, highest[i]) for i in np.flatnonzero((opened > highest).any(axis=0)))
+        yield from ((int(i), lowest[i]) for i in np.flatnonzero((opened < lowest).any(axis=0)))
+        yield from ((int(i), highest[i]) for i in np.flatnonzero((opened > highest).any(axis=0)))
 
 
 def doubts(

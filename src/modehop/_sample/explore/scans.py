@@ -51,7 +51,7 @@ def _leap_along(peaks: Leaper, source: int, maxima: Indices, rng: np.random.Gene
     rugged = np.flatnonzero(maxima >= RUGGED_MAXIMA)
     scanned = np.flatnonzero((maxima > 2) & ~angles | (maxima >= RUGGED_MAXIMA))
     each = evaluator.remaining / maxima[scanned].sum()
-    for axis in scanned:
+    for axis in scanned.tolist():
         for span, share, climbs in STRETCHES:
             n = 1 + int(share * each * maxima[axis])
             points = _scan(peaks.known, peaks.points[source], axis, span, n, rng)
