@@ -17,6 +17,7 @@ from .lines import verdict_of
 POOLS = (64, 256)  # workers
 STATS = ("rounds", "settled", "ladder_levels")
 WARNING_LENGTH = 90
+LISTED = 0.02  # the least weight of a solution that is recorded
 
 
 class Meter:
@@ -72,6 +73,12 @@ def timed_sample(arguments: dict[str, Any]) -> tuple[modehop.Result, dict[str, A
     return result, cost | {f"waves_{workers}": meter.waves(workers) for workers in POOLS}
 
 
+def solutions(result: modehop.Result) -> list[tuple[float, float]]:
+    """The weight and error of each solution that is not slight."""
+    modes = result.folded().modes
+    return [(mode.weight, mode.weight_error) for mode in modes if mode.weight > LISTED]
+
+
 def measured(case: Case, seed: int, max_evals: int | None = None) -> dict[str, Any]:
     """The verdict on one run, with its errors and costs. ``max_evals`` replaces the case's own."""
     settings = {"rng": seed}
@@ -93,6 +100,8 @@ def measured(case: Case, seed: int, max_evals: int | None = None) -> dict[str, A
         "log_evidence_error": result.log_evidence_error,
         "reference_error": case.reference.log_evidence_error,
         "modes": len(result.modes),
+        "solutions": solutions(result),
+        "mass_in_doubt": result.stats.get("mass_in_doubt", 0),
         "weight_misses": weight_misses(case, result),
         **cost,
         "warnings": [warning[:WARNING_LENGTH] for warning in result.warnings],

@@ -107,6 +107,7 @@ def _add_large() -> None:
 def _add_others() -> None:
     for name in injections.NAMES:
         _add("injections", name, _seeded(injections.injection, name))
+        _add("injections_told", f"{name}:told", _seeded(injections.told, name))
     for name in textbook.MODELS:
         _add("textbook", name, _fixed(textbook.solved, name))
     for home, cases in (

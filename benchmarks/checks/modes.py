@@ -3,8 +3,6 @@
     python -m benchmarks.checks.modes mixtures [--first N] [--count K] [--seeds S]
         [--grad | --exact]
     python -m benchmarks.checks.modes solutions [CASE ...] [--first N] [--seeds S] [--data FOLDER]
-    python -m benchmarks.checks.modes injections [FAMILY ...] [--first N] [--count K]
-        [--max-evals N]
     python -m benchmarks.checks.modes priors [--first N] [--seeds S]
 
 With --exact, the modes are found from independent draws, and no sampler runs.
@@ -13,7 +11,6 @@ With --exact, the modes are found from independent draws, and no sampler runs.
 import argparse
 import time
 import warnings
-from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -27,11 +24,10 @@ from modehop._results.report import Report, completed
 from modehop._sample.modes.partition import find_modes
 
 from ..cases import real
-from ..cases.injections import NAMES, injection
 from ..cases.overlapping import Overlapping
+from ..measure import LISTED
 
 EXACT_DRAWS = 4000
-LISTED = 0.02  # the least weight of a solution that is printed
 
 
 def sampled(mixture: Overlapping, seed: int, grad: bool) -> modehop.Result:
@@ -100,41 +96,6 @@ def solutions(args: argparse.Namespace) -> None:
                 print(f"  {mode.weight:.3f} +- {mode.weight_error:.3f}, {mode.copies} x {medians}")
 
 
-def injections(args: argparse.Namespace) -> None:
-    """Whether two seeds list the same solutions. The families take turns."""
-    families = args.cases or NAMES
-    rows = []
-    for turn in range(args.count):
-        name, number = families[turn % len(families)], args.first + turn // len(families)
-        arguments = injection(name, number).arguments()
-        pair = [modehop.sample(**arguments, max_evals=args.max_evals, rng=seed) for seed in (1, 2)]
-        listed = [[mode for mode in run.folded().modes if mode.weight > LISTED] for run in pair]
-        same_number = len(listed[0]) == len(listed[1])
-        # Solutions are paired by rank, and one that the other seed lacks is set against zero.
-        figures = [[(mode.weight, mode.weight_error) for mode in modes] for modes in listed]
-        same_weights = all(
-            abs(first - second) <= 2 * np.hypot(first_error, second_error) + 1e-12
-            for (first, first_error), (second, second_error) in zip_longest(
-                *figures, fillvalue=(0, 0)
-            )
-        )
-        said = any(run.warnings or run.stats.get("mass_in_doubt", 0) > LISTED for run in pair)
-        warned = any(run.warnings for run in pair)
-        rows.append((same_number, same_weights, same_number or said, warned))
-        print(f"{name} {number}: same number {same_number}, same weights {same_weights}")
-        for run, weights in zip(pair, figures, strict=True):
-            text = ", ".join(f"{weight:.3f} +- {error:.3f}" for weight, error in weights)
-            doubt = run.stats.get("mass_in_doubt", 0)
-            print(f"  {text}; {doubt:.2f} in doubt{', warned' * bool(run.warnings)}", flush=True)
-    table = np.array(rows)
-    for title, some in {"all": table, "quiet": table[~table[:, -1]]}.items():
-        numbers, weights, told, _ = some.sum(axis=0)
-        print(
-            f"{title}, {len(some)} pairs: {numbers} agree in number and {weights} in weights; "
-            f"{told} agree in number or say that they may not"
-        )
-
-
 def _signs(x):
     """A square is measured, so its root has two signs."""
     return stats.norm(4, 0.5).logpdf(x[:, 0] ** 2) + stats.norm(0, 0.5).logpdf(x[:, 1] - x[:, 0])
@@ -184,12 +145,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    studies = {study.__name__: study for study in (mixtures, solutions, injections, priors)}
+    studies = {study.__name__: study for study in (mixtures, solutions, priors)}
     parser.add_argument("study", choices=studies)
     parser.add_argument("cases", nargs="*", metavar="CASE")
-    parser.add_argument("--first", type=int, default=0, help="the first mixture, injection or seed")
-    parser.add_argument("--count", type=int, default=200, help="of mixtures or injections")
-    parser.add_argument("--max-evals", type=int, help="of each injection's run")
+    parser.add_argument("--first", type=int, default=0, help="the first mixture or seed")
+    parser.add_argument("--count", type=int, default=200, help="of mixtures")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--data", type=Path, metavar="FOLDER")
     source = parser.add_mutually_exclusive_group()

@@ -26,6 +26,18 @@ def wrapped(x: Array, lower: Array, period: Array) -> Array:
     return out
 
 
+def unrolled(points: Array, period: Array, count: int | None = None) -> Array:
+    """The points, with each circle cut open in the widest gap among the first ``count``."""
+    points = points.copy()
+    for i in np.flatnonzero(period):
+        turns = points[:, i] / period[i] % 1
+        ordered = np.sort(turns[:count])
+        gaps = np.diff(ordered, append=ordered[0] + 1)
+        seam = ordered[gaps.argmax()] + gaps.max() / 2
+        points[:, i] = ((turns - seam) % 1 + seam) * period[i]
+    return points
+
+
 def lower_factor(roots: Array) -> Array:
     """The Cholesky factor of ``roots @ roots.T``, found without squaring its condition."""
     upper = np.linalg.qr(np.swapaxes(roots, -1, -2), mode="r")

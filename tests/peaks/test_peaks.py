@@ -58,8 +58,7 @@ def test_aimed_climbs_do_not_count_as_agreement(rng):
     peaks = seeded(two_peaks, np.full((1, 2), 7.0))
     (hits,) = peaks.hits
     starts = np.repeat([[8.0], [-8.0]], 5, axis=0) + rng.standard_normal((10, 2))
-    with peaks.aimed():
-        peaks.climb_afresh(starts, peaks.evaluator(starts))
+    peaks.climb_afresh(starts, peaks.evaluator(starts), aimed=True)
     assert peaks.hits.tolist() == [hits, 1]
     assert peaks.climbs == 1
 

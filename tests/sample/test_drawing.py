@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from modehop._sample.drawing import Goal, planned
+from modehop._sample.drawing import LEAST_CYCLES, Goal, planned
 from modehop._sample.fitters.contract import Pilot
 from modehop._sample.pilots import Pilots
 from modehop._schemes.transitions import Ladder
 from modehop.moves._crank_nicolson import CrankNicolson
 
-GOAL = Goal(chains=4, draws=1000, cycles=8)
+GOAL = Goal(chains=4, draws=1000)
 
 
 def after(*pilots):
@@ -34,7 +34,7 @@ def test_a_poor_fit_makes_more_jumps_for_each_draw_as_far_as_the_budget_goes():
 @pytest.mark.parametrize("levels", [0, 32])
 def test_the_budget_pays_for_every_cycle_s_jumps(levels, budget):
     made = plan(levels, 0.1, budget)
-    assert GOAL.cycles * GOAL.chains * made.kept * made.stride * (1 + levels) < budget
+    assert LEAST_CYCLES * GOAL.chains * made.kept * made.stride * (1 + levels) < budget
     assert made.moves or not levels
 
 

@@ -1,6 +1,7 @@
 """What ``sample`` decides, from tables of plain numbers and with no density."""
 
 import ast
+import math
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -73,13 +74,13 @@ PLAIN = Status(
     ),
     peak_fall=3,
     typical_fall=17,
-    best_is_weighed=True,
+    weighed_fall=-math.inf,
     evidence_change=0,
     change_error=0.01,
 )
 ONCE = {"surveys": 1, "has_smc_evidence": True, "rounds": (*CLIMBED, Round(SURVEY, 200_000))}
 TWICE = ONCE | {"surveys": 2, "rounds": (*ONCE["rounds"], Round(SURVEY, 400_000))}
-UNEXPLAINED = {"peak_fall": 30, "best_is_weighed": False}
+UNEXPLAINED = {"peak_fall": 30}
 NEEDLES = {"rugged": True, "has_needles": True}
 SEVERAL = {"peaks": 4, "distinct_modes": 4}
 
@@ -101,7 +102,6 @@ DOUBTS = {
     "SHORT_SEARCH": ({"evaluations": 3000}, CLIMB, "only 3,000 evaluations, too few to trust in 6"),
     "FEW_CLIMBS": (ONCE | SEVERAL, CLIMB, "only 40 climbs"),
     "CLIMBS_DISAGREE": ({"hits": 15}, SURVEY, "The searches disagree"),
-    "PEAK_IN_A_NECK": ({"peak_fall": 30}, SURVEY, "The highest peak is far above the draws"),
     "BEST_UNEXPLAINED": (ONCE | UNEXPLAINED, WEIGH, "30 above the typical draw's"),
     "UNWEIGHED": ({"unweighed": 3}, MEND, "saw 3 places"),
     "MORE_THAN_PEAKS": ({"acceptance": 0.1}, SURVEY, "Raise max_evals to at least 100,000."),
@@ -142,7 +142,7 @@ def test_a_doubt_outlasts_the_budget(name):
     assert policy.next_round(status) is None
 
 
-@pytest.mark.parametrize("name", ["CLIMBS_DISAGREE", "PEAK_IN_A_NECK", "MORE_THAN_PEAKS"])
+@pytest.mark.parametrize("name", ["CLIMBS_DISAGREE", "MORE_THAN_PEAKS"])
 def test_a_doubt_is_lifted_by_a_survey_that_ran_and_not_by_its_round(name):
     changes = DOUBTS[name][0]
     assert policy.doubts(changed(PLAIN, changes | ONCE | {"surveys": 0}))
@@ -170,6 +170,12 @@ def test_a_doubt_is_lifted_by_a_survey_that_ran_and_not_by_its_round(name):
         (TWICE | {"evidence_change": -0.3, "change_error": 0.2}, True),
         (TWICE | {"evidence_change": 0.3, "change_error": 0.2, "levels": 32}, False),
         (TWICE | {"rugged": True, "dim": 30}, False),
+        (ONCE | NEEDLES, False),
+        (ONCE | NEEDLES | {"rounds": (*CLIMBED, Round(SURVEY, 60_000))}, True),
+        (ONCE | {"rugged": True, "rounds": (*CLIMBED, Round(SURVEY, 60_000))}, False),
+        (UNEXPLAINED | {"per_mode": True}, True),
+        (ONCE | UNEXPLAINED | {"weighed_fall": 30}, False),
+        (ONCE | UNEXPLAINED | {"per_mode": True}, False),
         (TWICE | {"efficiency": 0.01, "acceptance": 0.1}, False),
         (TWICE | {"efficiency": 0.001, "acceptance": 0.05}, True),
         ({"tail_index": 0.9, "levels": 32}, False),
@@ -250,8 +256,7 @@ def test_when_another_batch_pays(changes, pays):
     [
         ({}, False),
         ({"missing_share": 0.2}, True),
-        ({"missing_share": 0.03}, True),
-        ({"missing_share": 0.03, "spent": 200_000}, False),
+        ({"missing_share": 0.03}, False),
         ({"effective_jumps": 50}, False),
         ({"missing_share": 0.2, "spare": 0}, False),
         ({"missing_share": 0.2, "evaluations": 600_000}, False),

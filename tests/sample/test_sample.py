@@ -139,6 +139,14 @@ def test_a_long_curved_ridge(seed, extra):
     assert_evidence(result, (1 + extra / 2) * np.log(2 * np.pi))
 
 
+def test_a_sum_that_is_known_far_better_than_its_uniform_terms(seed):
+    noise = stats.norm(0.7, 1e-6)
+    result = sample(lambda x: noise.logpdf(x.sum(axis=1)), None, prior=[(0, 1)] * 2, rng=seed)
+    assert_mean(result.draws, [0.35, 0.35])
+    assert_evidence(result, np.log(0.7))
+    assert result.log_evidence_error < 0.015
+
+
 def test_a_ridge_thousands_of_times_as_long_as_it_is_wide_is_followed_to_its_ends(seed):
     def log_prob(x):
         return -5 * (x[:, 1] - x[:, 0] ** 2) ** 2 - x[:, 0] ** 2 / 2e4

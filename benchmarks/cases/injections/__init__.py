@@ -4,6 +4,8 @@ The truth is then an exact draw from the posterior. So no reference answer is ne
 no end to the cases: every number gives a new posterior of the family.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import default_rng
 
@@ -32,3 +34,9 @@ def injection(name: str, number: int) -> Case:
         reference=Reference(draw=truth),
         tolerances=LOST["LIMITS"],
     )
+
+
+def told(name: str, number: int) -> Case:
+    """The same posterior, with a start at its truth."""
+    case = injection(name, number)
+    return replace(case, x0=case.reference.draw)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -46,7 +44,6 @@ class PeakList(Peaks):
         self._set({name: getattr(saved, name) for name in COLUMNS})
         self.climbs = saved.climbs
         self.opened_at = evaluator.spent  # so that the peaks found since can be told
-        self._aiming = False
 
     def _set(self, columns: dict[str, Array]) -> None:
         """Replace the columns, and the Laplace approximation that follows from them."""
@@ -68,16 +65,6 @@ class PeakList(Peaks):
         """Count a hit on each of these peaks, as often as it is named."""
         self.hits = self.hits + np.bincount(peaks, minlength=len(self))
 
-    @contextmanager
-    def aimed(self) -> Iterator[None]:
-        """Leave the climbs uncounted, as from chosen points they say nothing of other peaks.
-
-        A peak that only such climbs have found counts as reached once.
-        """
-        self._aiming = True
-        yield
-        self._aiming = False
-
     def seed(self, points: Array, heights: Array, widths: Array) -> None:
         """Add the peaks above some starts. There is one at least, however small the budget."""
         roots = diagonal(np.broadcast_to(widths, points.shape))
@@ -96,15 +83,26 @@ class PeakList(Peaks):
             {"factors": factors, "found_at": np.where(again, self.evaluator.spent, self.found_at)}
         )
 
-    def climb_afresh(self, points: Array, heights: Array) -> None:
+    def climb_afresh(self, points: Array, heights: Array, aimed: bool = False) -> None:
         """Climb with each point's own widths, as it may lie in a needle unlike any known peak."""
         if len(points):
-            self.climb_from(points, heights, diagonal(axis_widths(self.evaluator, points, heights)))
+            self.climb_from(
+                points, heights, diagonal(axis_widths(self.evaluator, points, heights)), aimed=aimed
+            )
 
     def climb_from(
-        self, points: Array, heights: Array, roots: Array, closing: float = CLOSING
+        self,
+        points: Array,
+        heights: Array,
+        roots: Array,
+        closing: float = CLOSING,
+        aimed: bool = False,
     ) -> Climbs:
-        """Climb from the points, and add any new peaks. Returns the climbs that were cut short."""
+        """Climb from the points, and add any new peaks. Returns the climbs that were cut short.
+
+        ``aimed`` climbs are not counted, as from chosen points they say nothing of other peaks. A
+        peak that only they have found counts as reached once.
+        """
         evaluator = self.evaluator
         highest = self.heights.max(initial=-np.inf)
         absorb = self._absorber(points, closing) if len(self) else None
@@ -115,7 +113,7 @@ class PeakList(Peaks):
         ended = climbs.converged & ~absorbed
         if not len(self):
             ended[climbs.heights.argmax()] = True
-        if not self._aiming:
+        if not aimed:
             self.add_hits(climbs.absorbed[absorbed])
             self.climbs += int(np.count_nonzero(ended | absorbed))
         # No width could make up for a lower height. Climbs also stall down there, on rounding.
@@ -123,7 +121,7 @@ class PeakList(Peaks):
         candidates = ended & (climbs.heights >= lowest)
         if candidates.any():
             # What a climb learns collapses at a cusp, so the curvature starts from the old shape.
-            self._add_new(replace(climbs, roots=roots)[candidates])
+            self._add_new(replace(climbs, roots=roots)[candidates], aimed)
         return climbs[~ended & ~absorbed & (climbs.heights > heights)]
 
     def _absorber(self, starts: Array, closing: float) -> Absorber:
@@ -146,10 +144,10 @@ class PeakList(Peaks):
 
         return absorb
 
-    def _add_new(self, climbs: Climbs) -> None:
+    def _add_new(self, climbs: Climbs, aimed: bool) -> None:
         """Refine the ends of these climbs, and add those that are new peaks."""
         evaluator = self.evaluator
-        hits = np.full(len(climbs), 0 if self._aiming else 1)
+        hits = np.full(len(climbs), 0 if aimed else 1)
         flat = np.zeros(len(climbs), bool)
         rises = np.full(len(climbs), np.inf)
         for refinements in range(REFINEMENTS + 1):

@@ -67,7 +67,7 @@ def _is_precise(result: ResultView) -> bool:
     periods = result._report.periods(result.draws.shape[2])
     return bool(
         roughly_effective(result.draws, periods).min(initial=np.inf) >= AMPLE_ESS
-        and weight_uncertainty(result) <= SMALL_WEIGHT_ERROR
+        and solution_uncertainty(result) <= SMALL_WEIGHT_ERROR
         and (result.log_evidence_error or 0) <= SMALL_EVIDENCE_ERROR
     )
 
@@ -115,6 +115,16 @@ def _of_column(column: Column, name: str, has_ladder: bool) -> str | None:
 def weight_uncertainty(result: ResultView) -> float:
     """The expected total-variation error of the weights, as far as more draws would shrink it."""
     return VARIATION_PER_ERROR * sum(mode._noise for mode in result.modes)
+
+
+def solution_uncertainty(result: ResultView) -> float:
+    """At most that error of the distinct solutions, each of which is taken with all its copies."""
+    copies = result._report.copies
+    if copies is None:
+        return weight_uncertainty(result)
+    solutions = copies.originals[[mode._label for mode in result.modes]]
+    variances = np.bincount(solutions, [mode._noise**2 for mode in result.modes])
+    return VARIATION_PER_ERROR * float(np.sqrt(variances).sum())
 
 
 def _weights(result: ResultView) -> Iterator[str]:

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 # Of max_time, kept for the answer. That is lost to a checkpoint, so a call that has been resumed,
 # and may well be again, keeps less.
-RESERVE, RESUMED_RESERVE = 0.3, 0.1
+RESERVE, RESUMED_RESERVE = 0.4, 0.1
 SETTLING = 0.05  # of max_time, before which the pace says more of compiling than of the model
 # Of the time that a hurried run has: what its warm-up is planned for, and when it must have ended.
-PLANNED_SHARE, LATEST_SHARE = 0.55, 0.75
+PLANNED_SHARE, LATEST_SHARE = 0.5, 0.75
 TIMED_STEP = 100  # evaluations, with fewer of which a step's time is mostly overhead
 
 

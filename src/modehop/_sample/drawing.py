@@ -25,6 +25,7 @@ WALKERS_SHARE, FEWEST_CHAIN_WALKERS = 0.25, 8  # of the paths' cost
 ACCEPTED_A_DRAW = 0.3  # about; a poor fit makes more proposals for each draw, to save memory
 ACCEPTED_A_WALK = 1.3  # likewise, before local moves, which would otherwise cover the same ground
 LONGEST_STRIDE = 128
+LEAST_CYCLES = 8  # as walkers need time to follow a tail
 STICKY_STRIDE = 4  # from which a local move adds little to a draw's cost, and frees a stuck chain
 # The cost of the local moves after a jump, over that of the jump: with no gradient; with one,
 # where only jumps can weigh the charts; and with a single chart, where moves alone would do.
@@ -38,7 +39,6 @@ class Goal:
 
     chains: int
     draws: int = 1  # in each
-    cycles: int = 1
     evals_per_draw: int = 1  # at least
 
 
@@ -55,7 +55,7 @@ def planned(
     ladder: Ladder, moves_cost: float, pilots: PilotStatus, goal: Goal, budget: int
 ) -> Plan:
     """The plan that reaches the goal within this many evaluations."""
-    paths = budget / goal.cycles / ladder.cost / 2
+    paths = budget / LEAST_CYCLES / ladder.cost / 2
     if ladder.levels:
         longest = paths / goal.chains / 2 + 1
         stride = int(np.clip(ACCEPTED_A_WALK / max(pilots.acceptance, 0.1), 1, longest))
@@ -99,7 +99,7 @@ class Drawing:
         """A chain after its first cycle. None if the evaluator's budget cannot pay for one."""
         ladder = frozen.ladder
         budget = evaluator.remaining
-        if 4 * ladder.cost * goal.cycles * (goal.chains + FEWEST_CHAIN_WALKERS) > budget:
+        if 4 * ladder.cost * LEAST_CYCLES * (goal.chains + FEWEST_CHAIN_WALKERS) > budget:
             ladder = Ladder(ladder.move)
         ladder.move.divergences = 0
         moves_cost = PLAIN_MOVES

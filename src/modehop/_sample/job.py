@@ -28,7 +28,6 @@ from .starts import Earlier, finite_starts, prior_range
 
 METHOD = 1  # raised whenever the cache changes its meaning but not its fields
 FIRST_DRAWS = 1000  # in each chain
-LEAST_CYCLES = 8  # of the final chain, as walkers need time to follow a tail
 UNLUCKY_SHARE = 0.02  # of the parameters: among hundreds, the least of rough ESSs is noise
 NAMING_COST = 0.1  # of all that went before, at most, to tell the modes apart
 KEPT_VALUES = 2**25  # of draws: 270 MB
@@ -89,7 +88,7 @@ class AutoJob(LastingJob[Cache]):
             return
         budget = self._budget()
         if budget.total >= 2 * loop.budget.total or (budget != loop.budget and not loop.drawing):
-            loop.enlarge(self.evaluator, budget)
+            loop.take_up(self.evaluator, budget)
             following = policy.next_round(loop.status(self.evaluator))
             cache.reopening = self.warm and following is not None
 
@@ -147,14 +146,8 @@ class AutoJob(LastingJob[Cache]):
         return policy.next_round(self.cache.loop.status(self.evaluator)) is not None
 
     def cut_short(self, at_once: bool) -> None:
-        if self.cache is None:
-            return
-        loop = self.cache.loop
-        loop.stage = max(loop.stage, Stage.FIT)  # the policy may then begin a smaller round
-        if at_once and loop.drawing and loop.drawing.ahead:
-            # An earlier chain that was long enough to be checked beats a last-minute one.
-            is_final = loop.stage > Stage.FIT or loop.drawing.can_be_judged
-            loop.stage = Stage.DONE if is_final else loop.stage
+        if self.cache:
+            self.cache.loop.cut_short(at_once)
 
     def _budget(self, inherited: int = 0) -> Budget:
         if self.allowance:
@@ -163,7 +156,7 @@ class AutoJob(LastingJob[Cache]):
 
     def _keep_to_allowance(self) -> None:
         if self.allowance and self.cache:
-            self.cache.loop.budget = self._budget()
+            self.cache.loop.take_up(self.evaluator, self._budget())
 
     # Warm-up.
 
@@ -194,7 +187,7 @@ class AutoJob(LastingJob[Cache]):
         budget = self._budget(evaluator.spent if state.keeps_draws else 0)
         asked = self.options.most_draws or 0
         wanted = max(asked * self.options.thin, FIRST_DRAWS)
-        goal = Goal(self.options.chains, wanted, LEAST_CYCLES, self.evals_per_draw)
+        goal = Goal(self.options.chains, wanted, self.evals_per_draw)
         loop = Loop.begun(evaluator, budget, goal, starts, self.rng)
         if self._earlier and draws:
             loop.inherit(draws, self._earlier.covers(evaluator, loop.known.origin))
@@ -249,7 +242,7 @@ class AutoJob(LastingJob[Cache]):
             verdict.curable(result)
             or any(policy.chain_doubts(loop.status(self.evaluator)))
             or np.quantile(roughly_effective(result.draws), UNLUCKY_SHARE) < verdict.AMPLE_ESS
-            or verdict.weight_uncertainty(result) > verdict.SMALL_WEIGHT_ERROR
+            or verdict.solution_uncertainty(result) > verdict.SMALL_WEIGHT_ERROR
             or loop.drawing.chain.evidence[1] > verdict.SMALL_EVIDENCE_ERROR
         )
 

@@ -113,8 +113,8 @@ class Loop:
         """Take in the draws of an earlier result, and whether it surveyed this same space."""
         self.known = replace(self.known, earlier=draws, earlier_surveyed=surveyed)
 
-    def enlarge(self, evaluator: Evaluator, budget: Budget) -> None:
-        """Go on under a larger budget."""
+    def take_up(self, evaluator: Evaluator, budget: Budget) -> None:
+        """Go on under another budget."""
         self.budget = budget
         if not budget.is_small(evaluator):
             self.evaluated = []
@@ -122,6 +122,19 @@ class Loop:
     def reopen(self) -> None:
         """Go back to the check of a run that had ended."""
         self.stage = Stage.CHECK
+
+    def cut_short(self, at_once: bool) -> None:
+        """Give up the search under way. ``at_once`` ends the fit too, if there are draws."""
+        self.stage = max(self.stage, Stage.FIT)  # the policy may then begin a smaller round
+        drawing = self.drawing
+        # An earlier chain that was long enough to be checked beats a last-minute one.
+        if (
+            at_once
+            and drawing
+            and drawing.ahead
+            and (self.stage > Stage.FIT or drawing.can_be_judged)
+        ):
+            self.stage = Stage.DONE
 
     def _begin(self, following: Round) -> None:
         self.rounds.append(following)
@@ -224,8 +237,6 @@ class Loop:
         spare = self.budget.spare(evaluator, efficiency, fit.levels)
         if self.stage == Stage.FIT and not self.pilots.latest:  # no batch would mean no draws
             spare = max(spare, self.budget.left(evaluator) // 4)
-        # Once a high point has proved light, as in a neck, height is no sign of mass.
-        weighed_fall = self.known.weighed_height - fit.typical_height
         after = self.pilots.evidence
         before = self.evidence_before if len(self.surveyed) > 1 else after
         chain = (
@@ -246,8 +257,8 @@ class Loop:
             self.pilots.status,
             chain,
             peak_fall=best_height(evaluator, self.known) - fit.typical_height,
+            weighed_fall=self.known.weighed_height - fit.typical_height,
             typical_fall=typical_fall(evaluator.dim),
-            best_is_weighed=fit.per_mode or weighed_fall > typical_fall(evaluator.dim),
             evidence_change=after[0] - before[0],
             change_error=float(np.hypot(before[1], after[1])),
         )

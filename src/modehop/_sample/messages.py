@@ -16,10 +16,6 @@ CLIMBS_DISAGREE = (
     "The searches disagree: the climbs ended in many places, and no search from the prior could be "
     "made, so modes may be missing. {again}"
 )
-PEAK_IN_A_NECK = (
-    "The highest peak is far above the draws, as in the neck of a funnel, and no search from the "
-    "prior could be made. {again}"
-)
 BEST_UNEXPLAINED = (
     "A point was evaluated whose log density is {s.peak_fall:.0f} above the typical draw's, and "
     "the mass about it could not be weighed. The log evidence is only a lower bound. {again}"
@@ -37,8 +33,8 @@ EVIDENCE_CHANGED = (
     "more mass may be missing. {again}"
 )
 NEEDLES = (
-    "The density has narrow peaks along some coordinate, and in so many dimensions one search can "
-    "miss some. {again}{gradient}"
+    "The density has narrow peaks along some coordinate, and a search of this size can miss "
+    "some. {again}{gradient}"
 )
 HARD_TO_FIT = (
     "The density is hard to fit: only {s.pilots.efficiency:.1%} of the proposals are effective, so "

@@ -15,14 +15,13 @@ AGREEING_SHARE, AGREEING_CLIMBS, LEAST_HITS = 0.55, 12, 3  # that end at known p
 PLAIN_RATE, PLAIN_SIZE = 0.25, 3  # a plain fit's acceptance, and its components for each peak
 RIDGE_RATE = 0.65  # that acceptance with a flat peak, which may be one point of a ring
 FAIR, GOOD_RATE = 0.1, 0.4  # the acceptances of a fit that holds the mass, and of a close one
-POOR, HOPELESS = 0.012, 0.003  # the efficiencies that call for a second survey, and for a ladder
+EASY, POOR, HOPELESS = 0.4, 0.012, 0.003  # efficiencies. The last calls for a ladder
 AGREEMENT = 0.05  # in log evidence between two surveys, beyond twice their error
 LEAST_EFFECTIVE = 300  # jumps, with fewer of which one heavy weight can decide the answer
 WORTH_MENDING, TOO_MUCH = 0.015, 0.05  # of the mass, where jumps arrive only by luck
 HEAVY_TAILED = 0.7  # the Pareto shape from which errors mislead (Vehtari et al. 2024)
 CHEAP = 0.04  # of what is spare: dearer climbs than this wait for a survey
 MOST_BATCHES = 12  # in a round
-LONG_CHAIN = 0.1  # of all that has been spent
 NEARLY_EXACT = 0.65  # the efficiency at which a further batch has little to gain
 REPAYING = 3  # times a batch, that the final chain must cost; with a ladder, ten times that
 FINAL_PATHS = 800  # that the final chain must be able to pay for, which limits a ladder's length
@@ -49,17 +48,22 @@ def _is_plain(search: SearchStatus, fit: FitSummary, rate: float) -> bool:
     return search.peaks_are_gaussian or (keeps_all and not may_be_a_ring)
 
 
+def _may_miss_needles(status: Status) -> bool:
+    """Whether a rugged density has had one survey in many dimensions, or only a small one."""
+    if status.search.rugged and status.dim > MANY_DIMENSIONS:
+        return status.search.surveys == 1
+    surveyed = sum(each.size for each in status.rounds if each.kind == Kind.SURVEY)
+    return status.search.has_needles and 0 < surveyed < status.first_sizes[Kind.SURVEY] / 2
+
+
 def _search_doubts(status: Status) -> Iterator[Doubt]:
     """The doubts that no better fit would settle."""
     search = status.search
-    unsurveyed = not (search.surveys or search.inherits_survey)
-    if unsurveyed and status.peak_fall > status.typical_fall:
-        yield Doubt(Kind.SURVEY, messages.PEAK_IN_A_NECK)
     agreed = search.peaks_are_gaussian or (_climbs_agree(search) and not search.rugged)
     convinced = search.surveys or (_climbs_agree(search) and search.climbs >= 2 * LEAST_CLIMBS)
     if not convinced and search.evaluations < ENOUGH_SEARCH * search.usual_cost:
         yield Doubt(Kind.CLIMB, messages.SHORT_SEARCH)
-    elif unsurveyed and not agreed:
+    elif not (search.surveys or search.inherits_survey or agreed):
         yield Doubt(Kind.SURVEY, messages.CLIMBS_DISAGREE)
     elif _wants_climbs(search) and search.climbs < LEAST_CLIMBS:
         yield Doubt(Kind.CLIMB, messages.FEW_CLIMBS)
@@ -71,16 +75,20 @@ def _fit_doubts(status: Status) -> Iterator[Doubt]:
     pilots = status.pilots
     if status.fit.unweighed:
         yield Doubt(Kind.MEND, messages.UNWEIGHED)
-    if status.peak_fall > status.typical_fall and not status.best_is_weighed:
+    far_below = status.peak_fall > status.typical_fall  # the draws, as in a funnel
+    is_plain = _is_plain(search, status.fit, pilots.acceptance) and not far_below
+    # Once a high point has proved light, as in a neck, height is no sign of mass.
+    is_weighed = status.fit.per_mode or status.weighed_fall > status.typical_fall
+    if far_below and not is_weighed:
         yield Doubt(Kind.WEIGH, messages.BEST_UNEXPLAINED)
     inherited = search.inherits_survey and pilots.acceptance > FAIR  # or the mass has moved
-    if not (search.surveys or inherited or _is_plain(search, status.fit, pilots.acceptance)):
+    if not (search.surveys or inherited or is_plain):
         yield Doubt(Kind.SURVEY, messages.MORE_THAN_PEAKS)
     # With no ladder, a large error is itself one lucky draw of missing mass.
     error = status.change_error if status.fit.levels else min(status.change_error, AGREEMENT)
     if abs(status.evidence_change) > AGREEMENT + 2 * error:
         yield Doubt(Kind.SURVEY, messages.EVIDENCE_CHANGED)
-    if search.surveys == 1 and search.rugged and status.dim > MANY_DIMENSIONS:
+    if _may_miss_needles(status):
         yield Doubt(Kind.SURVEY, messages.NEEDLES)
     if search.has_smc_evidence and not status.fit.levels and pilots.acceptance < PLAIN_RATE:
         if pilots.efficiency < HOPELESS and pilots.acceptance < FAIR:
@@ -120,7 +128,7 @@ def _precautions(status: Status, climbs_are_cheap: bool) -> Iterator[Kind]:
     if _wants_climbs(status.search) and climbs_are_cheap:
         yield Kind.CLIMB
     # Among many broad peaks a survey can settle on a false one, which is then easy to fit.
-    may_be_false = status.pilots.efficiency > GOOD_RATE and not status.search.has_needles
+    may_be_false = status.pilots.efficiency > EASY and not status.search.has_needles
     once = status.search.surveys == 1 and status.search.rugged
     if once and (may_be_false or status.search.best_is_lucky):
         yield Kind.SURVEY
@@ -149,9 +157,7 @@ def chain_has_failed(status: Status) -> bool:
     """Whether a chain that is being drawn from should give way to another round."""
     if not status.chain or status.total - status.spent < 2 * status.chain.evaluations:
         return False
-    cures: list[Kind] = [doubt.cure for doubt in chain_doubts(status) if doubt.cure != Kind.DRAW]
-    if status.chain.evaluations > LONG_CHAIN * status.spent:  # a better fit would now be cheaper
-        cures += _precautions(status, False)
+    cures = [doubt.cure for doubt in chain_doubts(status) if doubt.cure != Kind.DRAW]
     return affordable(status, cures, status.spare) is not None
 
 

@@ -115,7 +115,7 @@ class Status:
     pilots: PilotStatus
     chain: ChainStatus | None
     peak_fall: float  # in log density, from the best point to the typical draw
+    weighed_fall: float  # likewise, from the best point at which walkers have been started
     typical_fall: float  # the most that a mode's own draws would show
-    best_is_weighed: bool  # whether walkers have been started at a point so far above the draws
     evidence_change: float  # in logs, over the last survey if there was one before it
     change_error: float

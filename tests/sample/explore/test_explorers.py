@@ -173,7 +173,7 @@ def test_chains_start_where_a_scale_suits_what_it_scales(rng):
     )
     traced = origin.traced(evaluator, np.zeros(21), np.full(21, 1e-3), np.zeros((1, 21)), rng)
     assert np.median(log_prior(traced.marginals.draw(100, rng))) < -1e4
-    assert log_prior(chains._starts(evaluator, traced, 100, rng)).min() > -200
+    assert log_prior(origin.prior_draws(evaluator, traced, 100, rng)).min() > -200
 
 
 def test_chains_with_no_gradient_find_a_mode_in_many_dimensions(only_the_start, rng):

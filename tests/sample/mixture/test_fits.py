@@ -51,6 +51,19 @@ def test_a_wall_is_unfolded_where_the_mass_spans_decades(rng):
     assert abs(stats.skew(transport.forward(sample.points)[0][:, 0])) < 0.2
 
 
+def test_a_ridge_that_a_prior_has_bent_is_straight_in_its_cube(rng):
+    share = rng.uniform(0.01, 0.69, N)
+    ridge = stats.norm.ppf([share, 0.7 - share + 1e-5 * rng.standard_normal(N)])
+    points = np.column_stack([*ridge, rng.standard_normal(N)])
+    identity = Transport.identity(OPEN * np.ones(3), np.zeros(3), mapped=True)
+    transport = identity.unfolded(Sample(points, np.zeros(N, int), N))
+    assert transport.unfolding.in_cube.tolist() == [True, True, False]
+    images, log_slopes = transport.forward(points)
+    np.testing.assert_allclose(transport.back(images), points, atol=1e-9)
+    np.testing.assert_allclose(log_slopes, stats.norm.logpdf(ridge).sum(axis=0))
+    assert np.isnan(transport.back(np.array([[1.1, 0.5, 0]]))).any()
+
+
 def test_the_marginals_density_is_that_of_their_draws(rng):
     marginals = TailedMarginals.of(rng.standard_normal((N, 2)), 250, OPEN * np.ones(2))
     z = rng.standard_normal((50 * N, 2))

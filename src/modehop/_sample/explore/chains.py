@@ -14,7 +14,7 @@ from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
 from ..._geometry import TINY, displacement
 from ..._peaks.peak_list import PeakList
-from ..mixture.origin import Origin
+from ..mixture.origin import prior_draws
 from ..mixture.particles import Particles
 from ..status import MANY_DIMENSIONS
 from . import cooling
@@ -28,7 +28,6 @@ LIGHT_CHAIN = 12.0  # in guessed log mass below the best, and a half more for ea
 MOST_VALUES, MOST_KEPT = 2**24, 64  # in the components' factors; and of the chains
 COOLING_SHARE = 0.92  # of the budget; the rest is for climbs from the ends
 STATES_A_CHAIN, MOST_CLIMBED = 8, 12
-STEEPEST = 12.0  # in log prior, that drawing one coordinate may cost: beyond any marginal's tail
 
 
 def _count(evaluator: Evaluator, known: Known) -> int:
@@ -40,23 +39,6 @@ def _count(evaluator: Evaluator, known: Known) -> int:
         return min(affordable, MOST_CHAINS, CHAINS_A_DIMENSION * evaluator.dim)
     # With no gradient a population does better, where one can run.
     return 0 if known.has_smc_evidence else min(affordable, MOST_WITHOUT_GRADIENT)
-
-
-def _starts(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.Generator) -> Array:
-    """Rough draws of the prior. Its marginals alone would part a scale from what it scales."""
-    if (exact := evaluator.draw_prior(n, rng)) is not None:
-        return exact
-    points = np.tile(origin.centre, (n, 1))
-    drawn = evaluator.clip(origin.marginals.draw(n, rng))
-    priors = evaluator.prior(points)
-    for axes in rng.permuted(np.indices(points.shape)[1], axis=1).T:
-        tried = np.where(axes[:, None] == np.arange(evaluator.dim), drawn, points)
-        heights = evaluator.prior(tried)
-        accepted = heights > priors - STEEPEST
-        points[accepted] = tried[accepted]
-        priors[accepted] = heights[accepted]
-    moved = origin.spread(points, rng)
-    return np.where(np.isfinite(evaluator.prior(moved))[:, None], moved, points)
 
 
 def _far_apart(centres: Array, widths: Array, masses: Array, period: Array, most: int) -> Indices:
@@ -79,7 +61,7 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     # One starts at the best peak, in case the likelihood is zero at all of the prior's draws.
     starts = np.vstack(
         [
-            _starts(evaluator, known.origin, n - 1, rng),
+            prior_draws(evaluator, known.origin, n - 1, rng),
             known.peaks.points[known.peaks.heights.argmax()],
         ]
     )

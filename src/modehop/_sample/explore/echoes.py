@@ -65,7 +65,6 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         since = evaluator.spent + 1
         for source in sources:
             peaks.leap(source, images_of(evaluator, peaks.points[source]), CLIMBED_IMAGES)
-        with peaks.aimed():
-            if not (len(sources) and peaks.climb()):
-                break
+        if not (len(sources) and peaks.climb(aimed=True)):
+            break
     return with_peaks(replace(known, echoes_since=since), peaks)

@@ -19,11 +19,16 @@ MOST_MEASURED = 4  # light peaks at a time, of which a rugged density has no end
 LIGHT_PEAK = 14.0  # in log mass below the heaviest; a guess, so three more for each coordinate
 
 
+def identity(evaluator: Evaluator) -> Transport:
+    """The transport with which every fit begins."""
+    walls = np.array([evaluator.lower, evaluator.upper])
+    return Transport.identity(walls, evaluator.period, evaluator.mapped is not None)
+
+
 def as_fit(evaluator: Evaluator, known: Known, gaussians: Mixture) -> Fit:
     """These components with heavier tails, copied across the known symmetries."""
-    walls = np.array([evaluator.lower, evaluator.upper])
     mixture = replace(gaussians, dof=np.full(len(gaussians), LEAST_DOF + evaluator.dim))
-    return Fit(Transport.identity(walls, evaluator.period), mixture, known.group)
+    return Fit(identity(evaluator), mixture, known.group)
 
 
 def with_peaks(known: Known, peaks: PeakList) -> Found:

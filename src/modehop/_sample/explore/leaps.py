@@ -62,10 +62,10 @@ class Leaper(PeakList):
         self.starts.append(states.select(np.array(rows, int)))
         return float(states.totals[-1]) if len(ranks) else -np.inf
 
-    def climb(self) -> bool:
+    def climb(self, aimed: bool = False) -> bool:
         """Climb from all that have been kept. Returns whether a weighty peak was found."""
         began_at = self.evaluator.spent
         starts = States.joined(*self.starts)
         self.starts = []
-        self.climb_afresh(starts.points, starts.totals)
+        self.climb_afresh(starts.points, starts.totals, aimed)
         return bool(self.shares[self.found_at > began_at].sum() > WEIGHTY)

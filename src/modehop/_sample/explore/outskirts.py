@@ -26,7 +26,7 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     reaches = rng.choice([-0.5, 0.5], FAR_PROBES) * FAR_REACH ** rng.random(FAR_PROBES)
     places = box.mean(axis=0)[axes] + reaches * np.ptp(box, axis=0)[axes]
     points = np.where(axes[:, None] == np.arange(evaluator.dim), places[:, None], peaks.points[top])
-    with evaluator.uncut(), peaks.aimed():
+    with evaluator.uncut():
         peaks.leap(top, points[evaluator.prior(points) <= evaluator.prior_floor], 2)
-        peaks.climb()
+        peaks.climb(aimed=True)
     return with_peaks(known, peaks)

@@ -10,22 +10,22 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..._checks import Array
 from ..._engine.mixture import log_sum
 from ..._engine.states import States
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import normalised, resampled, wrapped
 from ..._peaks.peak_list import PeakList
 from ..._peaks.region import follow
 from ..mixture.approximation import MOST_WALKERS, Approximation
 from ..mixture.fit import Fit
 from ..mixture.gathering import gathered
-from ..mixture.origin import Level, Origin
+from ..mixture.origin import Level, prior_draws
 from ..mixture.particles import Particles, WeightedSample
 from ..mixture.proposal import Proposal
 from ..mixture.refitting import FAIR_EFFICIENCY, GOOD_EFFICIENCY, refitted
-from .first_fit import as_fit
+from .first_fit import as_fit, identity
 from .known import Descent, Found, Known, learns_from_gradients
 
 MOST_POPULATION_DIM = 40  # beyond, no level's draws could teach a dense fit
@@ -42,7 +42,6 @@ AMPLE_EFFICIENCY = 0.04  # at which a level takes all of its budget; a better on
 LEAST_SPENT = 0.1, 0.3
 POOR_EFFICIENCY, WALKING_SHARE = 0.008, 0.4  # below which steps teach more than draws, and get this
 LEADS_SHARE = 1 / 16  # of each level's walkers, which saw modes that the rest may then lose
-BISECTIONS = 14
 
 
 def _next_level(sample: WeightedSample, slopes: Array, beta: float, share: float) -> float:
@@ -51,30 +50,17 @@ def _next_level(sample: WeightedSample, slopes: Array, beta: float, share: float
     weights = sample.weights[live]
     slopes = slopes[live] - slopes[live].max()
 
-    def kept(step: float) -> float:
-        gains = np.exp(step * slopes)
-        return float((weights @ gains) ** 2 / (weights @ gains**2))
+    def surplus(log_step: float) -> float:
+        gains = np.exp(math.exp(log_step) * slopes)
+        return float((weights @ gains) ** 2 / (weights @ gains**2)) - share
 
-    if kept(1 - beta) >= share:
+    shortest = math.log(max(1e-3 * beta, 1e-200))
+    longest = math.log(1 - beta)
+    if surplus(longest) >= 0:
         return 1.0
-    low = math.log(max(1e-3 * beta, 1e-200))
-    high = math.log(1 - beta)
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if kept(math.exp(middle)) >= share else (low, middle)
-    return beta + math.exp(low)
-
-
-def _at_the_prior(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.Generator) -> Array:
-    """Draws of the prior: exact ones, or else those of its marginals, resampled."""
-    if (exact := evaluator.draw_prior(n, rng)) is not None:
-        return exact
-    points = wrapped(origin.marginals.draw(2 * n, rng), evaluator.lower, evaluator.period)
-    log_weights = evaluator.prior(points) + origin.log_tether(points)
-    log_weights -= origin.marginals.log_densities(points).sum(axis=1)
-    # The weights are capped, or a few draws would take them all.
-    weights = np.minimum(normalised(np.nan_to_num(log_weights, nan=-np.inf, posinf=0)), 2 / n)
-    return origin.spread(points[resampled(weights, n, rng)], rng)
+    if surplus(shortest) <= 0:
+        return min(beta + math.exp(shortest), 1.0)
+    return beta + math.exp(brentq(surplus, shortest, longest))
 
 
 @dataclass
@@ -137,13 +123,12 @@ def _begun(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> _Pop
     if budget < FEWEST_LEVELS * STEPS_A_LEVEL * max(FEWEST_WALKERS, 4 * evaluator.dim):
         return None
     n = int(np.clip(FIRST_DRAWS_SHARE * budget, SMALLEST_BATCH, 4 * MOST_WALKERS))
-    points = _at_the_prior(evaluator, known.origin, n, rng)
+    points = prior_draws(evaluator, known.origin, n, rng)
     follow(evaluator, evaluator.prior(points))
     states = States(*evaluator.parts(points)).finite()
     if len(states.values) < 2 * evaluator.dim + 4:
         return None
-    walls = np.array([evaluator.lower, evaluator.upper])
-    proposal = Proposal.of(Fit.around(points, walls, evaluator.period, known.group))
+    proposal = Proposal.of(Fit.around(points, identity(evaluator), known.group))
     return _Population(
         Level(evaluator, known.origin, 0.0),
         Approximation(proposal, efficiency=FAIR_EFFICIENCY, log_evidence=0),

@@ -29,11 +29,10 @@ SUMMIT_WALKING_SHARE = 0.8  # of a batch, as the first fit's draws may all miss
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
     peaks = PeakList(evaluator, known.peaks)
-    if evaluator.best and best_height(evaluator, known) > peaks.heights.max():
-        with evaluator.allowing(evaluator.remaining / 4), peaks.aimed():
-            peaks.climb_afresh(
-                evaluator.best.point[None], np.array([best_height(evaluator, known)])
-            )
+    height = best_height(evaluator, known)
+    if evaluator.best and height > peaks.heights.max():
+        with evaluator.allowing(evaluator.remaining / 4):
+            peaks.climb_afresh(evaluator.best.point[None], np.array([height]), aimed=True)
     top = np.argsort(-peaks.heights)[:1]
     start = States.at(evaluator, peaks.points[top]).select(np.zeros(SUMMIT_WALKERS, int))
     first_fit = as_fit(evaluator, known, peaks.laplace.select(top).weighing(0))

@@ -30,7 +30,6 @@ class Approximation:
     batches: Batches = field(default_factory=Batches)
     move: CrankNicolson = field(default_factory=CrankNicolson)
     since_shears: float = np.inf  # evaluations since shears were last searched for
-    shear_spacing: float = 1.0  # of those searches, which grows when they prove useless
     flow_needs: float = LEAST_FOR_A_FLOW  # the effective size at which one is next worth trying
     # Of the last batch of draws:
     efficiency: float = 0.0  # its effective size over its size

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array, Indices
-from ..._geometry import TINY, displacement, positive_spectrum
+from ..._geometry import TINY, positive_spectrum, unrolled
 
 LOG_ZERO = -1e300  # stands in for the log of zero, where differences of logs must not be NaN
 
@@ -45,16 +45,6 @@ def best_of_cells(cells: Indices, log_weights: Array, most: int) -> Indices:
     return order[np.arange(len(cells)) - np.searchsorted(cells[order], cells[order]) < most]
 
 
-def _centred(points: Array, period: Array) -> Array:
-    """The points less their mean. Angles are first unwrapped about their circular mean."""
-    wraps = period > 0
-    resultant = np.exp(2j * np.pi * points[:, wraps] / period[wraps]).sum(axis=0)
-    origin = points[0].copy()
-    origin[wraps] = np.angle(resultant) * period[wraps] / (2 * np.pi)
-    offsets = displacement(points, origin, period)
-    return offsets - offsets.mean(axis=0)
-
-
 def conditional_log_widths(
     points: Array,
     targets: Array,
@@ -75,7 +65,8 @@ def conditional_log_widths(
     units = np.empty((len(groups), columns.shape[1]))
     scatter = np.empty((*units.shape, columns.shape[1]))
     for k in range(len(groups)):
-        offsets = _centred(columns[cells == k], np.append(period, target_period))
+        offsets = unrolled(columns[cells == k], np.append(period, target_period))
+        offsets -= offsets.mean(axis=0)
         units[k] = np.maximum(abs(offsets).max(axis=0), TINY)
         offsets /= units[k]
         scatter[k] = offsets.T @ offsets / max(len(offsets) - dim, 1)

@@ -37,15 +37,17 @@ class Fit:
     group: Group
 
     @classmethod
-    def around(cls, points: Array, walls: Array, period: Array, group: Group) -> Fit:
+    def around(cls, points: Array, identity: Transport, group: Group) -> Fit:
         """One component, with the spread of the points along each axis."""
-        offsets = displacement(points, points[0], period)
+        offsets = displacement(points, points[0], identity.period)
         low, middle, high = np.quantile(offsets, [0.1, 0.5, 0.9], axis=0)
         widths = np.where(high > low, (high - low) / 2.5, np.ptp(offsets, axis=0))
         centre = (points[0] + middle)[None]
         factor = usable_factors(np.diag(widths)[None], centre)
-        mixture = Mixture(np.zeros(1), centre, factor, np.full(1, LEAST_DOF + len(period)), period)
-        return cls(Transport.identity(walls, period), mixture, group)
+        mixture = Mixture(
+            np.zeros(1), centre, factor, np.full(1, LEAST_DOF + points.shape[1]), identity.period
+        )
+        return cls(identity, mixture, group)
 
     @property
     def most_components(self) -> int:

@@ -13,7 +13,7 @@ from .frames import Frames
 
 MOST_BINS = 200  # of a coordinate, which keeps the search for a bin short
 POINTS_A_BIN = 25  # so that a bin's height is known to a fifth
-LEAST_BINNED = 4 * POINTS_A_BIN  # effective points: two tails, and two bins between them
+LEAST_BINS = 4  # two tails, and two bins between them
 TAIL_INDEX = 0.5  # heavier than a Cauchy's, as is the tail of a variance that few data inform
 
 
@@ -22,14 +22,6 @@ class Marginals:
     """A histogram for each coordinate, of equally likely bins. ``edges`` is (dim, bin + 1)."""
 
     edges: Array
-
-    @classmethod
-    def of(cls, points: Array, effective: float) -> Marginals:
-        """The histograms of equally weighted points, worth ``effective`` independent ones."""
-        levels = np.linspace(0, 1, int(np.clip(effective / POINTS_A_BIN, 2, MOST_BINS)) + 1)
-        ranks = np.linspace(0, 1, len(points))
-        edges = np.array([np.interp(levels, ranks, row) for row in np.sort(points.T, axis=1)])
-        return cls.with_edges(edges)
 
     @classmethod
     def with_edges(cls, edges: Array) -> Marginals:
@@ -59,7 +51,10 @@ class TailedMarginals:
     @classmethod
     def of(cls, points: Array, effective: float, limits: Array) -> TailedMarginals:
         """The density of equally weighted points, worth ``effective`` independent ones."""
-        edges = Marginals.of(points, max(effective, LEAST_BINNED)).edges
+        bins = int(np.clip(effective / POINTS_A_BIN, LEAST_BINS, MOST_BINS))
+        edges = Marginals.with_edges(
+            np.quantile(points, np.linspace(0, 1, bins + 1), axis=0).T.copy()
+        ).edges
         widths = np.diff(edges)[:, [1, -2]].T
         return cls(Marginals(edges[:, 1:-1].copy()), TAIL_INDEX * widths, limits)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from graphlib import TopologicalSorter
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .shear import Shear, funnel, learnt
 
 NARROWING = 0.45  # in log width: how much better than a linear regression a shear must predict
 FUNNEL_GAIN = 0.04  # the same, for a funnel, which is cheap and holds far beyond the points seen
-SHEAR_GAIN = 0.3  # in mean log density, which new shears must earn over those that they replace
+SHEAR_GAIN = 0.3  # in mean log density, which a new shear must earn
 KEPT_GAIN = -0.1  # below which one is given up; cells that were fitted without it understate it
 EXTRAPOLATION = 0.2  # of its narrowing, which counts beside its gain, as a mixture cannot do that
 SCREENING_PASSES = 2  # of adding terms: enough to rank the candidates
@@ -36,12 +37,9 @@ def _free_inputs(axis: int, others: list[Shear], dim: int) -> Indices:
 
 def _in_order(shears: list[Shear]) -> list[Shear]:
     """The shears sorted so that each comes after those of all the coordinates that it reads."""
-    ordered: list[Shear] = []
-    while shears:
-        waiting = {shear.axis for shear in shears}
-        ordered += [shear for shear in shears if not shear.reads & waiting]
-        shears = [shear for shear in shears if shear.reads & waiting]
-    return ordered
+    by_axis = {shear.axis: shear for shear in shears}
+    order = TopologicalSorter({shear.axis: shear.reads for shear in shears}).static_order()
+    return [by_axis[axis] for axis in order if axis in by_axis]
 
 
 @dataclass(frozen=True)
@@ -118,12 +116,10 @@ class ShearSearch:
             rough = [self.subsample.improved(Shear(i), chain, SCREENING_PASSES) for i in axes]
             scores = np.array([self.subsample.narrowing(shear, chain) for shear in rough])
             ranked = [k for k in np.argsort(-scores) if scores[k] > NARROWING]
-            close = [rough[k] for k in ranked[:2] if scores[k] > 0.75 * scores.max()]
-            if not close:
+            if not ranked:
                 break
-            tried = [self.improved(shear, chain, NEW_SHEAR_PASSES) for shear in close]
-            best = max(tried, key=lambda shear: self.narrowing(shear, chain))
-            axes = [rough[k].axis for k in ranked if rough[k].axis != best.axis]
+            best = self.improved(rough[ranked[0]], chain, NEW_SHEAR_PASSES)
+            axes = [rough[k].axis for k in ranked[1:]]
             if self.score(best, chain) > SHEAR_GAIN:
                 chain = [*chain, best]
         return chain
@@ -153,37 +149,24 @@ class ShearSearch:
         )
 
     def relearnt(self, shear: Shear, others: list[Shear], search: bool) -> list[Shear]:
-        """The shear learnt again, in a list that is empty if it no longer gains.
-
-        A funnel stays one, unless it is clearly curved.
-        """
+        """The shear learnt again, in a list that is empty if it no longer gains."""
         if not shear.linear:
             shear = self.improved(shear, others, 2 if search else 1)
             return [shear] if self.score(shear, others) > KEPT_GAIN else []
         shear, gain = self.funnel(shear, others)
-        if search and len(others) < MOST_SCREENED:
-            curved = self.improved(shear, others, SCREENING_PASSES)
-            if self.narrowing(curved, others) > self.narrowing(shear, others) + NARROWING:
-                return [curved]
         return [shear] if gain > FUNNEL_GAIN / 2 else []
 
-    def total(self, chain: list[Shear]) -> float:
-        return sum(self.score(shear, chain) for shear in chain)
-
     def chain(self, old: list[Shear], search: bool, rng: np.random.Generator) -> list[Shear]:
-        """The old shears that still gain. A search adds to them, or starts again without some."""
+        """The old shears that still gain, and any that a search adds to them."""
         kept = list(old)
         for shear in old:
             kept.remove(shear)
             kept += self.relearnt(shear, kept, search)
         if not search:
             return _in_order(kept)
-        restart = rng.random() < 0.5  # since an early shear may bar a better order
-        start = [shear for shear in kept if rng.random() < 0.3] if restart else kept
-        found = self.with_funnels(start)
+        found = self.with_funnels(kept)
         if sum(shear.linear for shear in found) < SHARED_SCALE:
-            sheets = self.with_sheets(start, rng)
-            if sheets is not start:
+            sheets = self.with_sheets(kept, rng)
+            if sheets is not kept:
                 found = self.with_funnels(sheets)
-        keeps_new = not restart or self.total(found) > self.total(kept) + SHEAR_GAIN
-        return _in_order(found if keeps_new else kept)
+        return _in_order(found)

@@ -21,6 +21,7 @@ MOST_CURVED_DIM = 256  # of a prior whose Hessian is taken, at a call of it for 
 CURVATURE_STEP = 0.1  # in widths of the prior's axes
 WIDE_CURVATURE, MOST_WIDEST = 0.1, 3  # relative to theirs, of a wide direction; and their number
 TETHER_WIDTHS = 20.0  # of the widest peak; probes, which are cheaper, go further
+STEEPEST = 12.0  # in log prior, that drawing one coordinate may cost: beyond any marginal's tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,6 @@ class Origin:
     centre: Array
     tethers: Array  # their lengths, infinite where there is none
     widest: Array  # as rows one width long, the directions along which it far outruns its marginals
-
-    def spread(self, points: Array, rng: np.random.Generator) -> Array:
-        """Draws of the marginals, each moved at random along the widest directions."""
-        return points + rng.standard_normal((len(points), len(self.widest))) @ self.widest
 
     def log_tether(self, points: Array) -> Array:
         return -3 * np.log1p(((points - self.centre) / self.tethers) ** 2).sum(axis=1)
@@ -68,6 +65,26 @@ class Level:
 
     def log_density(self, states: States) -> Array:
         return states.totals if self.beta == 1 else self.origin.tempered(states, self.beta)
+
+
+def prior_draws(evaluator: Evaluator, origin: Origin, n: int, rng: np.random.Generator) -> Array:
+    """Draws of the prior. If it cannot give exact ones, they are made a coordinate at a time.
+
+    Its marginals alone would part a scale from what it scales.
+    """
+    if (exact := evaluator.draw_prior(n, rng)) is not None:
+        return exact
+    points = np.tile(origin.centre, (n, 1))
+    drawn = evaluator.clip(origin.marginals.draw(n, rng))
+    priors = evaluator.prior(points)
+    for axes in rng.permuted(np.indices(points.shape)[1], axis=1).T:
+        tried = np.where(axes[:, None] == np.arange(evaluator.dim), drawn, points)
+        heights = evaluator.prior(tried)
+        accepted = heights > priors - STEEPEST
+        points[accepted] = tried[accepted]
+        priors[accepted] = heights[accepted]
+    moved = points + rng.standard_normal((n, len(origin.widest))) @ origin.widest
+    return np.where(np.isfinite(evaluator.prior(moved))[:, None], moved, points)
 
 
 def _along(evaluator: Evaluator, point: Array, axis: int, places: Array) -> Array:

@@ -32,15 +32,13 @@ class PartSample:
     kept: Indices  # the cells that weigh enough to keep their components
 
     @classmethod
-    def of(
-        cls, part: Part, sample: WeightedSample, elements: Indices, cells: Indices
-    ) -> PartSample:
+    def of(cls, part: Part, sample: WeightedSample) -> PartSample:
+        points, cells = part.fit.folded(sample.states.points)
         mixture = part.fit.mixture
         masses = np.bincount(cells, sample.weights, len(mixture)).astype(float)
         # Importance sampling with a poor fit errs low, in many dimensions by far.
         highest = masses * part.boost**2 * np.exp(np.where(part.boost > 3, mixture.dim / 4, 0))
         kept = np.flatnonzero(highest >= min(LIGHTEST, highest.max()))
-        points = part.fit.group.apply(elements, sample.states.points)
         return cls(part, sample, points, cells, masses, kept)
 
     def for_transport(self, rng: np.random.Generator) -> Sample:

@@ -21,19 +21,7 @@ SHEARS_EVERY = 15_000  # evaluations, which keeps the search for shears a small 
 MOST_SHEARED_COPIES = 12  # as a shear is worked out at every image of a point
 MAPPED_LEVELS = 0.3  # the share of hot levels that learn their maps again, which change slowly
 MARGINAL_POINTS = 8000
-BORROWED = 0.15  # of the weight of a point, for a part that another explains it better than
 FIRST_SHEARED_SHARE, USELESS_SHARE = 0.6, 0.25  # beside the plain part's, at first and at last
-
-
-def _shared_out(proposal: Proposal, sample: WeightedSample) -> list[PartSample]:
-    """The sample for each part, which learns most from the points that it explains best."""
-    found = [part.fit.log_density(sample.states.points) for part in proposal.parts]
-    log_terms = np.array([own[0] for own in found]) + np.log(proposal.shares)[:, None]
-    gains = np.log(BORROWED + np.exp(log_terms - np.logaddexp.reduce(log_terms, axis=0)))
-    return [
-        PartSample.of(part, sample.tilted(gain), *own[1:])
-        for part, gain, own in zip(proposal.parts, gains, found, strict=True)
-    ]
 
 
 def _marginals(
@@ -50,10 +38,10 @@ def _shears_are_due(old: Approximation, beta: float) -> bool:
     At the target, a mixture of many pieces may be efficient and yet stop short of a tail.
     """
     wanted = old.efficiency < FAIR_EFFICIENCY
-    interval = SHEARS_EVERY * old.shear_spacing
+    interval = SHEARS_EVERY
     if beta == 1:
         wanted |= old.proposal.size > 3
-        interval *= 0.3
+        interval //= 3
     affordable = len(old.proposal.plain.group) <= MOST_SHEARED_COPIES
     return wanted and affordable and old.since_shears >= interval
 
@@ -85,8 +73,7 @@ def refitted(
     mixtures = old.proposal.mixtures
     if mixtures[-1].share < USELESS_SHARE * sum(part.share for part in mixtures):
         mixtures = mixtures[:1]
-        old = replace(old, shear_spacing=2 * old.shear_spacing)
-    samples = _shared_out(Proposal(mixtures), sample)
+    samples = [PartSample.of(part, sample) for part in mixtures]
     may_split = old.efficiency < GOOD_EFFICIENCY
     search = _shears_are_due(old, beta)
     if search or beta == 1 or rng.random() <= MAPPED_LEVELS:
@@ -97,7 +84,4 @@ def refitted(
     new = replace(old, proposal=Proposal(parts, marginals, old.proposal.marginal_share))
     if beta == 1:
         new = with_flow(new, old.proposal, sample, rng)
-    if not search:
-        return new
-    spacing = old.shear_spacing if len(parts) > 1 else 1.3 * old.shear_spacing
-    return replace(new, since_shears=0, shear_spacing=spacing)
+    return replace(new, since_shears=0) if search else new

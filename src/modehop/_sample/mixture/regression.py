@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial.distance import cdist
 
 from ..._checks import Array, Mask
 from ..._engine.states import States
@@ -28,21 +29,17 @@ from .batches import Batches
 from .gathering import gathered
 from .origin import Level
 from .refitting import refitted
+from .transport import Transport
 from .unfolding import Unfolding
 
 MOST_REGRESSED = 700  # points in one regression, whose cost is their cube
 FREE_DRAWS, FREE_REFITS = 3000, 3
 USEFUL_FALL = 10.0  # in log density, and one more for each coordinate: lower points teach little
 CLOSE = 0.1  # in widths; the differences of a climb are one point
-NEAR_WALL = 8.0  # widths, within which the distance to a wall may do better as a logarithm
 KERNEL_LENGTHS = 1.0, 2.5, 6.0  # in typical radii
 LEAST_NOISE, NOISE_A_FALL = 0.01, 0.002  # in log density; the second, for each squared fall
 USELESS_ERROR = 1.0  # in log density, at which a regression teaches nothing
 LEAST_REGRESSED_SHARE = 0.01  # of the mass, for a peak to get a regression
-
-
-def _squared_gaps(first: Array, second: Array) -> Array:
-    return np.maximum(squares(first)[:, None] + squares(second) - 2 * first @ second.T, 0)
 
 
 def _within_reach(distances: Array, dim: int) -> Mask:
@@ -52,7 +49,7 @@ def _within_reach(distances: Array, dim: int) -> Mask:
 
 def _kernel(first: Array, second: Array, length: float) -> Array:
     """A quadratic kernel plus a squared exponential one."""
-    smooth = np.exp(-0.5 * _squared_gaps(first, second) / (length**2 * first.shape[1]))
+    smooth = np.exp(-0.5 * cdist(first, second, "sqeuclidean") / (length**2 * first.shape[1]))
     return (1 + first @ second.T / first.shape[1]) ** 2 + length**4 * smooth
 
 
@@ -97,26 +94,21 @@ class _Regression:
         return heights, self.variance * np.maximum(unexplained, 0)
 
 
-def _regressed(space: Space, typical: Array, states: States) -> _Regression | None:
+def _regressed(transport: Transport, typical: Array, states: States) -> _Regression | None:
     """The best of a few regressions about these points of one peak, if any is of use."""
-    walls = np.array([space.lower, space.upper])
-    dim = space.dim
+    dim = typical.shape[1]
     heights = states.totals
-    distances = abs(np.median(typical, axis=0) - walls)
-    near = (distances < NEAR_WALL * typical.std(axis=0)) & (space.period == 0)
-    knees = np.where(near, np.minimum(4 * distances, np.ptp(walls, axis=0) / 2), 0)
-    found = []
-    for bends in np.unique([0 * knees, knees], axis=0):
-        whitening = _whitening(Unfolding(walls, bends), space.period, typical)
-        z = whitening(states.points)
-        rows = np.flatnonzero(_within_reach(squares(z), dim))
-        rows = rows[heights[rows] > heights[rows].max(initial=-np.inf) - USEFUL_FALL - dim]
-        repeats = np.tril(_squared_gaps(z[rows], z[rows]) < CLOSE**2 / dim, -1).any(axis=1)
-        rows = rows[~repeats][-MOST_REGRESSED:]
-        if len(rows) > (dim + 1) * (dim + 2):
-            found += [_Regression(whitening, z[rows], heights[rows], x) for x in KERNEL_LENGTHS]
-    useful = [regression for regression in found if regression.error < USELESS_ERROR]
-    return min(useful, key=lambda regression: regression.error, default=None)
+    whitening = _whitening(transport.unfolding, transport.period, typical)
+    z = whitening(states.points)
+    rows = np.flatnonzero(_within_reach(squares(z), dim))
+    rows = rows[heights[rows] > heights[rows].max(initial=-np.inf) - USEFUL_FALL - dim]
+    repeats = np.tril(cdist(z[rows], z[rows]) < CLOSE / dim**0.5, -1).any(axis=1)
+    rows = rows[~repeats][-MOST_REGRESSED:]
+    if len(rows) <= (dim + 1) * (dim + 2):
+        return None
+    found = [_Regression(whitening, z[rows], heights[rows], length) for length in KERNEL_LENGTHS]
+    best = min(found, key=lambda regression: regression.error)
+    return best if best.error < USELESS_ERROR else None
 
 
 @dataclass
@@ -139,8 +131,8 @@ class _Surrogate:
         falls = np.minimum(gaps + np.sqrt(variances), 0)
         totals = of_fit + np.where(gaps > 0, gaps / (1 + variances), falls)
         # The density is zero where its nearest known value is.
-        to_zero = _squared_gaps(z, regression.whitening(self.excluded)).min(axis=1, initial=np.inf)
-        return np.where(2 * to_zero < _squared_gaps(z, regression.z).min(axis=1), -np.inf, totals)
+        to_zero = cdist(z, regression.whitening(self.excluded)).min(axis=1, initial=np.inf)
+        return np.where(2**0.5 * to_zero < cdist(z, regression.z).min(axis=1), -np.inf, totals)
 
     def parts(self, points: Array, objects: list[Any] | None = None) -> tuple[Array, Array, Array]:
         proposal = self.fitted.proposal
@@ -171,7 +163,9 @@ def _surrogate(
     gaps = displacement(drawn[:, None], fit.folded(peaks)[0], space.period) / drawn.std(axis=0)
     owners = (gaps**2).sum(axis=2).argmin(axis=1)
     heavy = np.flatnonzero(np.bincount(owners) > LEAST_REGRESSED_SHARE * FREE_DRAWS + 4 * space.dim)
-    regressions = [_regressed(space, drawn[owners == peak], known.finite()) for peak in heavy]
+    regressions = [
+        _regressed(fit.transport, drawn[owners == peak], known.finite()) for peak in heavy
+    ]
     excluded = known.points[np.isinf(known.values) & np.isfinite(known.priors)]
     return _Surrogate(space, old, list(filter(None, regressions)), excluded)
 

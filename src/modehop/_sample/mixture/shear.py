@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Array, Indices
-from ..._geometry import TINY
+from ..._geometry import TINY, displacement, unrolled
 from .series import Series, extended, features_of, linear_features, plainer, regressed, single_terms
 
 MOST_TERMS = 160  # which a few thousand points can still determine
@@ -22,10 +22,6 @@ STEEP_SLOPE = 0.25  # in log spread for each spread of a coordinate that a funne
 MEAN_LOG_SIZE = -0.55  # of a standard normal, when tiny sizes are left out
 FRESH_PASSES = 3  # for a funnel that starts from nothing; one is enough afterwards
 SPREAD_FLOOR = 0.03  # of the median, so that a few points do not decide a weighted fit
-
-
-def _wrapped(gaps: Array, period: float) -> Array:
-    return gaps - period * np.floor(gaps / period + 0.5) if period else gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +55,9 @@ class Shear:
     def residuals(self, features: Array, column: Array, period: float) -> tuple[Array, Array]:
         """The sheared coordinate, and the scale by which it was divided."""
         centre, scale = self.centre_and_scale(features, period)
-        return _wrapped(column - centre, period) / scale, scale
+        return displacement(column[:, None], centre[:, None], np.array([period]))[
+            :, 0
+        ] / scale, scale
 
 
 def _with_spread(
@@ -85,9 +83,7 @@ def learnt(
 ) -> Shear:
     """The shear after some passes of adding and dropping terms, by reweighted least squares."""
     usable = features_of(inputs)
-    if period:  # cut the circle opposite the mean
-        mean = np.angle(np.exp(2j * np.pi * column / period).sum()) * period / (2 * np.pi)
-        column = mean + _wrapped(column - mean, period)
+    column = unrolled(column[:, None], np.array([period]))[:, 0]
     terms = shear.centre.terms
     weights = _relative(shear.spread(features)) ** -2
     for done in range(passes + 1):

@@ -35,8 +35,10 @@ class Transport:
     flow: Flow | None = None
 
     @classmethod
-    def identity(cls, walls: Array, period: Array) -> Transport:
-        return cls(Unfolding(walls, np.zeros(walls.shape)), period)
+    def identity(cls, walls: Array, period: Array, mapped: bool = False) -> Transport:
+        """``mapped`` says that the coordinates are the standard normal ones of a prior."""
+        in_cube = np.zeros(len(period), bool) if mapped else None
+        return cls(Unfolding(walls, np.zeros(walls.shape), in_cube), period)
 
     def forward(self, points: Array) -> tuple[Array, Array]:
         """The images, and the log Jacobian."""
@@ -65,7 +67,8 @@ class Transport:
     def carried(self, mixture: Mixture, source: Transport) -> Mixture:
         """A mixture in other coordinates, brought into these by the slopes about its centres."""
         new_knees = (self.unfolding.knees != source.unfolding.knees).any(axis=0)
-        if source is self or not (self.shears or source.shears or new_knees.any()):
+        differs = new_knees.any() or np.any(self.unfolding.in_cube != source.unfolding.in_cube)
+        if source is self or not (differs or self.shears or source.shears):
             return mixture
         dim = len(self.period)
         # Each centre, and then a step from it along each of its component's axes.
@@ -84,7 +87,7 @@ class Transport:
         return replace(mixture, centres=centres, factors=factors)
 
     def unfolded(self, sample: Sample) -> Transport:
-        """This transport with its knees learnt again, and no shears."""
+        """This transport with its unfolding learnt again, and no shears."""
         return Transport(unfoldings.refitted(self.unfolding, sample, self.period), self.period)
 
     def sheared(self, sample: Sample, search: bool, rng: np.random.Generator) -> Transport:

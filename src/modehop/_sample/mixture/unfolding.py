@@ -1,7 +1,8 @@
 """Coordinates in which walls are gone and decades are even.
 
 Within a *knee* of a wall, a coordinate is the logarithm of the distance to that wall. Elsewhere
-it is left as it is, so that a straight ridge stays straight.
+it is left as it is, so that a straight ridge stays straight. A prior's map to standard normal
+coordinates has bent such a ridge, and is undone where that helps.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ..._checks import Array, Mask
 from ..._engine.mixture import Mixture
@@ -21,6 +23,8 @@ KNEE_QUANTILES = (0.15, 0.5, 1.0)  # of the distance to a wall: a tail, half, or
 WALL_MARGIN = 0.5
 KNEE_GAIN = 0.02  # in mean log density, which a new knee must earn beyond its noise
 REACHES_WALL = 0.3  # of the median distance to a wall, within which some point must come
+CUBE_GAIN = 0.3  # in mean log density; a coordinate that its prior decides loses 0.2 in the cube
+CUBE_REACH = 5.0  # in widths of the prior, beyond which its quantiles run short of digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,7 @@ class Unfolding:
 
     walls: Array
     knees: Array
+    in_cube: Mask | None = None  # under a mapped prior, the coordinates that become its quantiles
 
     def by_coordinates(self, points: Array) -> tuple[Array, Array]:
         """The unfolded points, and the log slope of the map along each coordinate."""
@@ -43,6 +48,9 @@ class Unfolding:
             logs = np.log(np.maximum(ratios[rows], TINY))
             out[rows, i] = wall + knee * (1 + logs)
             log_slopes[rows, i] -= logs
+        if self.in_cube is not None:
+            out[:, self.in_cube] = ndtr(points[:, self.in_cube])
+            log_slopes[:, self.in_cube] = -0.5 * (points[:, self.in_cube] ** 2 + np.log(2 * np.pi))
         return out, log_slopes
 
     def forward(self, points: Array) -> tuple[Array, Array]:
@@ -51,12 +59,14 @@ class Unfolding:
         return out, log_slopes.sum(axis=1)
 
     def back(self, unfolded: Array) -> Array:
-        """The inverse of `forward`."""
+        """The inverse of `forward`: NaN outside the cube."""
         out = unfolded.copy()
         for i, wall, knee in self._bends:
             depths = (unfolded[:, i] - wall) / knee - 1
             rows = np.flatnonzero(depths < 0)
             out[rows, i] = wall + knee * np.exp(depths[rows])
+        if self.in_cube is not None:
+            out[:, self.in_cube] = ndtri(unfolded[:, self.in_cube])
         return out
 
     def off_walls(self, points: Array, margins: Array, axes: Mask) -> Array:
@@ -99,8 +109,25 @@ def _candidates(current: Unfolding, points: Array, period: Array) -> list[tuple[
     return found
 
 
+def _with_cube(current: Unfolding, sample: Sample, period: Array) -> Unfolding:
+    """The coordinates that the others predict better in the prior's unit cube go there.
+
+    They are tried together, since a ridge is straight only if all of its coordinates are there.
+    """
+    axes = np.arange(len(period))
+    possible = (period == 0) & (abs(sample.points).max(axis=0) < CUBE_REACH)
+    scores = []
+    for in_cube in (np.zeros_like(possible), possible):
+        tried, log_slopes = replace(current, in_cube=in_cube).by_coordinates(sample.points)
+        widths = conditional_log_widths(tried, tried, sample.cells, period, period, axes)
+        scores.append((log_slopes - widths).mean(axis=0))
+    return replace(current, in_cube=possible & (scores[1] - scores[0] > CUBE_GAIN))
+
+
 def refitted(current: Unfolding, sample: Sample, period: Array) -> Unfolding:
     """The knees under which each coordinate is best predicted by the others, within each cell."""
+    if current.in_cube is not None:  # a mapped prior leaves no walls
+        return _with_cube(current, sample, period)
     points = sample.points
     candidates = _candidates(current, points, period)
     axes = np.array([i for i, _ in candidates], int)

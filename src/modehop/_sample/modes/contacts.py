@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import Array, Mask
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import displacement, squares
+from ..._geometry import displacement, squares, unrolled
 from .depth import (
     CLEAR_ERRORS,
     FEW_DRAWS,
@@ -19,7 +19,7 @@ from .depth import (
     valley_between,
     whitener,
 )
-from .frame import FramedDraws, unrolled
+from .frame import FramedDraws
 from .laplace import Laplace
 
 MANY_DRAWS = 200  # on each side, so that the chains cannot have missed the stretch between

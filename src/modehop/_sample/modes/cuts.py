@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, Indices, Mask
-from ..._geometry import TINY, squares
+from ..._geometry import TINY, squares, unrolled
 from .depth import FEW_DRAWS, LEAST_SIDE, discriminant, valley_between, whitener
-from .frame import FramedDraws, thinned, unrolled
+from .frame import FramedDraws, thinned
 
 DIRECTION_DRAWS = 1500  # enough to choose the direction of a cut
 LEADING_DIRECTIONS = 4  # of the widest, and of those between peaks; later cuts find any others

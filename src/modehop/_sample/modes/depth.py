@@ -67,9 +67,7 @@ def discriminant(places: Array, weights: Array, far: Mask) -> Array:
 
 
 def _median_and_width(positions: Array, weights: Array) -> tuple[float, float]:
-    order = np.argsort(positions)
-    below = np.cumsum(weights[order])
-    low, median, high = positions[order[np.searchsorted(below, below[-1] * ONE_WIDTH)]]
+    low, median, high = np.quantile(positions, ONE_WIDTH, weights=weights, method="inverted_cdf")
     return float(median), float(high - low) / 2
 
 

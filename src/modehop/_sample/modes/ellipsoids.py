@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._checks import Array, Indices
 from ..._engine.mixture import Mixture
-from ..._geometry import usable_factors
+from ..._geometry import unrolled, usable_factors
 from .depth import LEAST_SIDE, whitener
-from .frame import FramedDraws, unrolled
+from .frame import FramedDraws
 
 CELL_DOF = 10.0  # tails heavy enough that a stray draw does not fall to a distant cell
 REASSIGNMENTS = 6  # at most; on a ridge the borders would drift without end

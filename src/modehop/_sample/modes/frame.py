@@ -116,15 +116,3 @@ def _projection(places: Array, peaks: Array) -> Array:
     others, sizes, _ = np.linalg.svd(others, full_matrices=False)
     coordinates = (np.arange(places.shape[1])[:, None] == bimodal).astype(float)
     return np.hstack([coordinates, others[:, sizes > 1e-6]])
-
-
-def unrolled(places: Array, period: Array, count: int | None = None) -> Array:
-    """The places, with each circle cut open in the widest gap among the first ``count``."""
-    places = places.copy()
-    for i in np.flatnonzero(period):
-        turns = places[:, i] / period[i] % 1
-        ordered = np.sort(turns[:count])
-        gaps = np.diff(ordered, append=ordered[0] + 1)
-        seam = ordered[gaps.argmax()] + gaps.max() / 2
-        places[:, i] = ((turns - seam) % 1 + seam) * period[i]
-    return places

@@ -169,6 +169,8 @@ class Joiner:
         copies = np.setdiff1d(self._copies_of(own)[self._copies_of(bridge) == bridge], own)
         if len(copies) == 0 or self._sizes[self._cells_of(own)].sum() < FEW_DRAWS:
             return False
+        if self._dip(own, contact) < self._dip(bridge, contact):  # a higher region is no valley
+            return False
         near = FramedDraws.joined([self._draws_of(own), self._draws_of(bridge)])
         whole = Contact.between(near, self._draws_of(copies.min()), self.frame.period)
         return whole.valley.is_clear and not (self._dip(own, contact) < DEEP_DIP and whole.is_level)
