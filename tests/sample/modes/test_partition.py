@@ -9,7 +9,8 @@ from scipy import stats
 
 import modehop
 from modehop._results.report import Report
-from modehop._sample.modes import consensus, joins
+from modehop._sample.modes import consensus, cuts, joins
+from modehop._sample.modes.frame import FramedDraws
 from modehop._sample.modes.partition import Partition, _leading_cells
 from modehop._storage import records, tree
 
@@ -237,6 +238,14 @@ def test_a_partition_is_reproducible_and_can_be_saved(seed):
         saved.append(tree.pack(records.to_plain(shape.partition)))
     restored = records.from_plain(Partition, tree.unpack(saved[0])[0])
     assert saved[0] == saved[1] == tree.pack(records.to_plain(restored))
+
+
+def test_a_peak_that_is_listed_twice_hides_no_valley(rng):
+    places = rng.standard_normal((600, 3)) + np.repeat([[0, 0, 0], [20, 0, 0]], 300, axis=0)
+    draws = FramedDraws(places, np.zeros(600), places, np.zeros(600), np.full(600, 1 / 600))
+    twice = FramedDraws(*(np.zeros(shape) for shape in [(2, 3), 2, (2, 3), 2, 2]))
+    cells = cuts.cut_up(draws, twice, np.zeros(3), 10)
+    assert not {*cells[:300]} & {*cells[300:]}
 
 
 def test_the_table_of_products(rng):

@@ -174,7 +174,10 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     group = known.group
     maps = _candidates(evaluator, peaks, pairs, rng)
     maps = maps.select(np.flatnonzero(leads_elsewhere(maps, Group.trivial(dim)))[:MOST_CANDIDATES])
-    for row in _passed(evaluator, maps, witnesses, FIRST_TEST)[:MOST_GENERATORS]:
+    passed = _passed(evaluator, maps, witnesses, FIRST_TEST)[:MOST_GENERATORS]
+    # The simplest go first, or maps that also mirror idle coordinates could fill the group.
+    moved = ((maps.sources != np.arange(dim)) | (maps.signs < 0)).sum(axis=1)
+    for row in sorted(passed, key=moved.item):
         one = maps.select(np.array([row]))
         tests = (len(_passed(evaluator, one, witnesses, rows)) for rows in LATER_TESTS)
         if leads_elsewhere(one, group)[0] and all(tests):

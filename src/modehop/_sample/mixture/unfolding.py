@@ -23,7 +23,7 @@ KNEE_QUANTILES = (0.15, 0.5, 1.0)  # of the distance to a wall: a tail, half, or
 WALL_MARGIN = 0.5
 KNEE_GAIN = 0.02  # in mean log density, which a new knee must earn beyond its noise
 REACHES_WALL = 0.3  # of the median distance to a wall, within which some point must come
-CUBE_GAIN = 0.3  # in mean log density; a coordinate that its prior decides loses 0.2 in the cube
+CUBE_GAIN = 1.0  # in log width; a few more components make up for less
 CUBE_REACH = 5.0  # in widths of the prior, beyond which its quantiles run short of digits
 
 

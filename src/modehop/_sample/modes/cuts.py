@@ -78,7 +78,8 @@ def _best_thresholds(positions: Array) -> tuple[Array, Array]:
     gains = np.zeros((len(ordered), len(counts)))
     for size, side in ((counts, below), (n - counts, above)):
         mean, mean_square = side / size
-        variances = np.maximum((mean_square - mean**2) / whole, 0) + LEAST_VARIANCE
+        # The two floors are alike, so a row with no spread gains nothing.
+        variances = np.maximum(mean_square - mean**2, TINY) / whole + LEAST_VARIANCE
         gains += size / n * (np.log(size / n) - 0.5 * np.log(variances))
     rows = np.arange(len(ordered))
     best = counts[gains.argmax(axis=1)]
