@@ -13,6 +13,8 @@ import pytest
 from scipy import special, stats
 
 import modehop
+from modehop._sample import messages, policy
+from modehop._sample.status import Doubt, Kind
 
 bilby = pytest.importorskip("bilby")
 pytestmark = [
@@ -145,6 +147,14 @@ def test_a_prior_that_rescales_at_random_is_refused(tmp_path):
     priors = {name: bilby.core.prior.MultivariateGaussian(joint, name) for name in "xy"}
     with pytest.raises(ValueError, match="the prior of x: it is a mixture"):
         fit(tmp_path, bowl, priors)
+
+
+def test_no_warning_asks_for_a_gradient(tmp_path, monkeypatch):
+    doubt = Doubt(Kind.DRAW, messages.NEEDLES)
+    monkeypatch.setattr(policy, "doubts", lambda _: [doubt])
+    with pytest.warns(modehop.ConvergenceWarning, match="add starts to x0.$"):
+        result = run(tmp_path, bilby.prior.Uniform(-10, 10), seed=1)
+    assert "gradient" not in " ".join(result.meta_data["modehop"]["warnings"])
 
 
 def test_a_posterior_beyond_the_cube_is_warned_of(tmp_path):

@@ -90,7 +90,7 @@ class MapAlone:
 
 
 @pytest.mark.parametrize("kind", [multiprocessing.Pool, ThreadPoolExecutor])
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:.*os.fork:RuntimeWarning")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_pool_changes_nothing(plain, kind):
     with kind(2) as pool:
         assert_same(study_of(pool=pool), plain)
@@ -101,7 +101,7 @@ def test_a_pool_needs_only_a_map(stand_in):
     assert_same(study_of(pool=MapAlone(), runs=5), study_of(runs=5))
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:.*os.fork:RuntimeWarning")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_lambda_is_refused_by_a_pool_of_processes():
     with multiprocessing.Pool(1) as pool, pytest.raises(TypeError, match="top level of a module"):
         study_of(lambda truth, rng: 0.0, pool=pool)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -17,9 +18,11 @@ from bilby.core.utils import command_line_args
 
 from .._checks import Array
 from .._results.result import Result
+from .._results.verdict import ConvergenceWarning
 from .._run import effective
 from .._sample.sample import sample
 from .._storage.peek import saved_seconds, saved_settings
+from .advice import GRADIENT_ADVICE
 from .bilby_priors import Priors
 from .workers import Workers, exit_on_signals, in_worker
 
@@ -167,7 +170,13 @@ class Modehop(Sampler):  # type: ignore[misc]
     def run_sampler(self) -> Any:
         checkpoint = self._checkpoint(self.kwargs["resume"])
         began = time.monotonic() - saved_seconds(checkpoint)
-        run, parameters = self._sample(checkpoint)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            run, parameters = self._sample(checkpoint)
+        # bilby's user can give starts, but no gradient.
+        run.warnings = tuple(text.replace(GRADIENT_ADVICE, "") for text in run.warnings)
+        if run.warnings:
+            warnings.warn("\n".join(run.warnings), ConvergenceWarning, stacklevel=2)
         if not run.draws.size:
             raise ValueError(run.warnings[0])
         result = self.result
