@@ -36,7 +36,9 @@ FEWEST_LEVELS = 10  # that the budget is shared between, however few there are
 STEPS_A_LEVEL = 8  # that the number of walkers is planned for
 FEWEST_WALKERS = 32
 SMALLEST_BATCH = STEPS_A_LEVEL * FEWEST_WALKERS
-AMPLE_EFFICIENCY = 0.04  # at which a level takes all of its budget; a better one takes less
+# At which a level takes all of its budget; a better one takes less. With half of this, a broad
+# mode that has no high peak can be lost on the way down.
+AMPLE_EFFICIENCY = 0.08
 # Of a level's budget, on a smooth density under a proper prior; and on any other, where few
 # walkers would lose mass.
 LEAST_SPENT = 0.1, 0.3

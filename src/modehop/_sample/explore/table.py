@@ -38,7 +38,7 @@ class Explorer(NamedTuple):
 
 
 EXPLORERS = {
-    "population": Explorer(population.explore, {SURVEY: 0.45}, surveys=True),
+    "population": Explorer(population.explore, {SURVEY: 0.55}, surveys=True),
     "chains": Explorer(chains.explore, {SURVEY: 0.55}, surveys=True),
     "climbs": Explorer(climbs.explore, {CLIMB: 1.4, SURVEY: 0.12, PROBE: 0.4}),
     "symmetries": Explorer(
