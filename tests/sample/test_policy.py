@@ -82,6 +82,7 @@ ONCE = {"surveys": 1, "has_smc_evidence": True, "rounds": (*CLIMBED, Round(SURVE
 TWICE = ONCE | {"surveys": 2, "rounds": (*ONCE["rounds"], Round(SURVEY, 400_000))}
 UNEXPLAINED = {"peak_fall": 30}
 NEEDLES = {"rugged": True, "has_needles": True}
+POOR_LADDER = {"levels": 32, "efficiency": 0.001, "acceptance": 0.1}
 SEVERAL = {"peaks": 4, "distinct_modes": 4}
 
 
@@ -170,6 +171,10 @@ def test_a_doubt_is_lifted_by_a_survey_that_ran_and_not_by_its_round(name):
         (TWICE | {"evidence_change": -0.3, "change_error": 0.2}, True),
         (TWICE | {"evidence_change": 0.3, "change_error": 0.2, "levels": 32}, False),
         (TWICE | {"rugged": True, "dim": 30}, False),
+        (ONCE | POOR_LADDER, True),
+        (ONCE | POOR_LADDER | {"acceptance": 0.4}, False),
+        (ONCE | POOR_LADDER | {"dim": 30}, False),
+        (TWICE | POOR_LADDER, False),
         (ONCE | NEEDLES, False),
         (ONCE | NEEDLES | {"rounds": (*CLIMBED, Round(SURVEY, 60_000))}, True),
         (ONCE | {"rugged": True, "rounds": (*CLIMBED, Round(SURVEY, 60_000))}, False),

@@ -34,9 +34,8 @@ def _climbs_agree(search: SearchStatus) -> bool:
 
 def _wants_climbs(search: SearchStatus) -> bool:
     """Whether there are several modes of unknown shapes, and few climbs for each."""
-    if search.peaks_are_gaussian or search.inherits_survey:
-        return False
-    return search.distinct_modes > 1 and search.climbs < CLIMBS_A_MODE * search.distinct_modes
+    few = search.distinct_modes > 1 and search.climbs < CLIMBS_A_MODE * search.distinct_modes
+    return few and not (search.peaks_are_gaussian or search.inherits_survey)
 
 
 def _is_plain(search: SearchStatus, fit: FitSummary, rate: float) -> bool:
@@ -90,8 +89,9 @@ def _fit_doubts(status: Status) -> Iterator[Doubt]:
         yield Doubt(Kind.SURVEY, messages.EVIDENCE_CHANGED)
     if _may_miss_needles(status):
         yield Doubt(Kind.SURVEY, messages.NEEDLES)
-    if search.has_smc_evidence and not status.fit.levels and pilots.acceptance < PLAIN_RATE:
-        if pilots.efficiency < HOPELESS and pilots.acceptance < FAIR:
+    is_usual_ladder = status.fit.levels and (status.has_gradient or status.dim > MANY_DIMENSIONS)
+    if search.has_smc_evidence and not is_usual_ladder and pilots.acceptance < PLAIN_RATE:
+        if not status.fit.levels and pilots.efficiency < HOPELESS and pilots.acceptance < FAIR:
             yield Doubt(Kind.MEND, messages.HARD_TO_FIT)
         elif search.surveys == 1 and pilots.efficiency < POOR:
             yield Doubt(Kind.SURVEY, messages.HARD_TO_FIT)
