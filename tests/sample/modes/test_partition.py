@@ -10,8 +10,9 @@ from scipy import stats
 import modehop
 from modehop._results.report import Report
 from modehop._sample.modes import consensus, cuts, joins
+from modehop._sample.modes.ellipsoids import refined
 from modehop._sample.modes.frame import FramedDraws
-from modehop._sample.modes.partition import Partition, _leading_cells
+from modehop._sample.modes.partition import Partition, _leading_cells, _tops
 from modehop._storage import records, tree
 
 SURE = [name for name in exact.SHAPES if name not in exact.BORDERLINE]
@@ -246,6 +247,18 @@ def test_a_peak_that_is_listed_twice_hides_no_valley(rng):
     twice = FramedDraws(*(np.zeros(shape) for shape in [(2, 3), 2, (2, 3), 2, 2]))
     cells = cuts.cut_up(draws, twice, np.zeros(3), 10)
     assert not {*cells[:300]} & {*cells[300:]}
+
+
+def test_a_peak_far_from_all_draws_is_no_location(rng):
+    places = rng.standard_normal((500, 3))
+    cell = FramedDraws(places, np.zeros(500), places, np.zeros(500), np.full(500, 1 / 500))
+    ellipsoids, cells = refined(cell, np.zeros(500, int), np.zeros(3))
+    for offset, is_its_peak in (0, True), (100, False):
+        place = np.array([[offset, 0.0, 0.0]])
+        peak = FramedDraws(place, np.ones(1), place, np.ones(1), np.zeros(1))
+        tops, peaked = _tops(ellipsoids, cells, peak)
+        assert peaked.tolist() == [is_its_peak]
+        assert abs(tops.places).max() < 6
 
 
 def test_the_table_of_products(rng):
