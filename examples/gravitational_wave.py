@@ -1,7 +1,7 @@
 """A binary black hole, injected into two detectors' noise and fitted through bilby. Needs lalsuite.
 
-The likelihood is marginalised over the phase. A quarter turn of the polarisation then changes
-nothing, and two detectors can hardly tell face-on from face-off, so there are several modes.
+The likelihood is marginalised over the phase, and the sky position and the spins are fixed. That
+leaves one mode, and takes about 300,000 evaluations.
 If the hour runs out it gives the answer so far, and running it again goes on from there.
 """
 
