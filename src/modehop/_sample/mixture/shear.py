@@ -55,9 +55,8 @@ class Shear:
     def residuals(self, features: Array, column: Array, period: float) -> tuple[Array, Array]:
         """The sheared coordinate, and the scale by which it was divided."""
         centre, scale = self.centre_and_scale(features, period)
-        return displacement(column[:, None], centre[:, None], np.array([period]))[
-            :, 0
-        ] / scale, scale
+        gaps = displacement(column[:, None], centre[:, None], np.array([period]))
+        return gaps[:, 0] / scale, scale
 
 
 def _with_spread(
