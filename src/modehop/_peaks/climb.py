@@ -19,12 +19,13 @@ SMALL_GAIN = 1e-3  # in log density, for each coordinate: a step that gains less
 MOST_STALLS = 3  # in a row, each with shorter axes, after which a climb has converged
 SHORTER = 0.1  # the factor on a step whose length is in doubt: the first, or one after a stall
 SPARE_STEPS = 16  # beyond twice the dimension, within which a smooth peak is reached
-LINE_TRIES = 8  # enough to shorten a step to a hundred-thousandth at a wall
 WALL_FACTOR = 0.2  # on a step that ended at zero density, where no parabola can be fitted
-LEAST_FACTOR = 0.02  # on a step's length from one try to the next, as a cliff misleads a parabola
-FIRST_GROWTH = 30.0  # the most, after the first try, which may have been short on purpose
-LATER_GROWTH = 4.0  # the most after a later try, so as not to leap over a peak
-NEAR_VERTEX = 0.2  # of a first try's length: so near the parabola's top, another gains little
+# On the first try's length. A cliff misleads a parabola; and that try may be short on purpose.
+LEAST_FACTOR, MOST_FACTOR = 0.02, 30.0
+# The multiples of the parabola's length that are tried side by side. Each waits until that length
+# is so far from the first try's, in logs: the further, the less the parabola can be trusted.
+FAN = np.array([1, 3, 0.3, 0.06, 9, 0.01])
+FAN_FROM = np.array([0.2, 0.7, 0.7, 1.5, 3, 3])
 
 # Given some climbs' rows, points and heights, names the known peak that each has reached, or -1.
 Absorber = Callable[[Indices, Array, Array], Indices]
@@ -71,35 +72,31 @@ def _slopes(evaluator: Evaluator, points: Array, heights: Array, roots: Array) -
 def _line_search(
     evaluator: Evaluator, points: Array, heights: Array, steps: Array, slopes: Array, first: Array
 ) -> tuple[Array, Array]:
-    """The best multiple of each step, by parabolas, and the height that it reaches.
+    """The best multiple of each step, and the height that it reaches, from two batches.
 
-    ``slopes`` is the slope along each step, and ``first`` the multiple that is tried first.
+    ``slopes`` is the slope along each step, and ``first`` the multiple that is tried first. A
+    parabola through that try places the others.
     """
-    best = np.zeros(len(points))
-    top = heights.copy()
-    trial = first.copy()
-    rows = np.flatnonzero(slopes > 0)
-    for attempt in range(LINE_TRIES):
-        if not 0 < len(rows) <= evaluator.remaining:
-            break
-        length = trial[rows]
-        reached = evaluator(evaluator.clip(points[rows] + length[:, None] * steps[rows]))
-        higher = reached > top[rows]
-        best[rows[higher]] = length[higher]
-        top[rows[higher]] = reached[higher]
-        shortfall = 1 - (reached - heights[rows]) / (length * slopes[rows])
-        to_vertex = 0.5 / np.maximum(shortfall, TINY)
-        if attempt == 0:
-            factor = np.clip(to_vertex, LEAST_FACTOR, FIRST_GROWTH)
-            off_vertex = abs(factor - 1) > NEAR_VERTEX
-        else:
-            factor = np.clip(to_vertex, LEAST_FACTOR, LATER_GROWTH)
-            off_vertex = factor > 2
-        trial[rows] = length * np.where(np.isinf(reached), WALL_FACTOR, factor)
-        rows = rows[(best[rows] == 0) | (higher & off_vertex)]
-        # A step that could gain next to nothing is not worth a call.
-        rows = rows[(trial[rows] * slopes[rows] > SMALL_GAIN) | (trial[rows] > first[rows])]
-    return best, top
+
+    def reached(lengths: Array, wanted: Mask) -> Array:
+        rows, columns = np.array(np.nonzero(wanted))[:, : evaluator.remaining]
+        tries = points[rows] + lengths[rows, columns, None] * steps[rows]
+        found = np.full(lengths.shape, -np.inf)
+        found[rows, columns] = evaluator(evaluator.clip(tries))
+        return found
+
+    rising = slopes[:, None] > 0
+    tried = reached(first[:, None], rising)[:, 0]
+    shortfall = 1 - (tried - heights) / (first * slopes)
+    factors = np.clip(0.5 / np.maximum(shortfall, TINY), LEAST_FACTOR, MOST_FACTOR)
+    factors[np.isinf(tried)] = WALL_FACTOR
+    fan = np.outer(first * factors, FAN)
+    # A step that could gain next to nothing is not worth a call.
+    gainful = (fan * slopes[:, None] > SMALL_GAIN) | (fan > first[:, None])
+    wanted = rising & gainful & (abs(np.log(factors))[:, None] > FAN_FROM)
+    tops = np.column_stack([heights, tried, reached(fan, wanted)])
+    lengths = np.column_stack([np.zeros(len(first)), first, fan])
+    return lengths[np.arange(len(first)), tops.argmax(axis=1)], tops.max(axis=1)
 
 
 def _bfgs_update(roots: Array, moves: Array, before: Array, after: Array) -> tuple[Array, Array]:
