@@ -173,7 +173,6 @@ def test_a_doubt_is_lifted_by_a_survey_that_ran_and_not_by_its_round(name):
         (TWICE | {"rugged": True, "dim": 30}, False),
         (ONCE | POOR_LADDER, True),
         (ONCE | POOR_LADDER | {"acceptance": 0.4}, False),
-        (ONCE | POOR_LADDER | {"dim": 30}, False),
         (TWICE | POOR_LADDER, False),
         (ONCE | NEEDLES, False),
         (ONCE | NEEDLES | {"rounds": (*CLIMBED, Round(SURVEY, 60_000))}, True),

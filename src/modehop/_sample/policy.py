@@ -14,7 +14,7 @@ CLIMBS_A_MODE = 20  # which miss one that draws a fifth of its share of them onc
 AGREEING_SHARE, AGREEING_CLIMBS, LEAST_HITS = 0.55, 12, 3  # that end at known peaks; and at each
 PLAIN_RATE, PLAIN_SIZE = 0.25, 3  # a plain fit's acceptance, and its components for each peak
 RIDGE_RATE = 0.65  # that acceptance with a flat peak, which may be one point of a ring
-FAIR, GOOD_RATE = 0.1, 0.4  # the acceptances of a fit that holds the mass, and of a close one
+FAIR = 0.1  # the acceptance of a fit that holds the mass
 EASY, POOR, HOPELESS = 0.4, 0.012, 0.003  # efficiencies. The last calls for a ladder
 AGREEMENT = 0.05  # in log evidence between two surveys, beyond twice their error
 LEAST_EFFECTIVE = 300  # jumps, with fewer of which one heavy weight can decide the answer
@@ -89,8 +89,7 @@ def _fit_doubts(status: Status) -> Iterator[Doubt]:
         yield Doubt(Kind.SURVEY, messages.EVIDENCE_CHANGED)
     if _may_miss_needles(status):
         yield Doubt(Kind.SURVEY, messages.NEEDLES)
-    is_usual_ladder = status.fit.levels and (status.has_gradient or status.dim > MANY_DIMENSIONS)
-    if search.has_smc_evidence and not is_usual_ladder and pilots.acceptance < PLAIN_RATE:
+    if search.has_smc_evidence and pilots.acceptance < PLAIN_RATE:
         if not status.fit.levels and pilots.efficiency < HOPELESS and pilots.acceptance < FAIR:
             yield Doubt(Kind.MEND, messages.HARD_TO_FIT)
         elif search.surveys == 1 and pilots.efficiency < POOR:
@@ -185,7 +184,7 @@ def fit_pays(status: Status) -> bool:
         return status.final_cost > REPAYING * pilots.next_batch
     if status.fit.levels or status.fit.per_mode:
         return status.final_cost > 10 * REPAYING * pilots.next_batch
-    if unsettled and pilots.acceptance > GOOD_RATE:  # so it is mass that is still being found
+    if unsettled and pilots.acceptance > PLAIN_RATE:  # so it is mass that is still being found
         return True
     return not pilots.stalled and (unsettled or status.final_cost > REPAYING * pilots.next_batch)
 
