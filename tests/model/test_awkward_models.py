@@ -102,8 +102,7 @@ def test_coordinates_in_order(sample, dim, penalty):
         return np.where((np.diff(x) > 0).all(axis=1), gaussian(x), penalty)
 
     result = sample(log_prob, np.linspace(-1, 1, dim), [(-10, 10)] * dim)
-    # The error includes a guess at the tails, which runs high beside a slanting wall.
-    assert_evidence(result, dim / 2 * LOG_2PI - np.log(math.factorial(dim)), largest_error=0.13)
+    assert_evidence(result, dim / 2 * LOG_2PI - np.log(math.factorial(dim)))
 
 
 # Mass across decades, or in steps.

@@ -19,15 +19,19 @@ def after(*pilots):
     return record
 
 
-def plan(levels, efficiency, budget):
+def plan(levels, efficiency, budget, acceptance=0.08):
     ladder = Ladder(CrankNicolson(), np.linspace(0, 1, levels + 2))
-    return planned(ladder, 0.5, after(Pilot(0, 0.01, efficiency, 0.4)).status, GOAL, budget)
+    return planned(ladder, 0.5, after(Pilot(0, 0.01, efficiency, acceptance)).status, GOAL, budget)
 
 
 def test_a_poor_fit_makes_more_jumps_for_each_draw_as_far_as_the_budget_goes():
     assert plan(0, 0.6, 10**6).stride == 1
     assert plan(0, 0.01, 10**6).stride in (29, 30)
     assert plan(0, 0.01, 50_000).stride == 10
+
+
+def test_one_heavy_weight_does_not_make_every_draw_dear():
+    assert plan(0, 1e-4, 10**6, acceptance=0.4).stride == 7
 
 
 @pytest.mark.parametrize("budget", [20_000, 100_000, 10**6])
@@ -60,6 +64,16 @@ def test_a_fit_has_settled_when_precise_batches_agree(log_evidences, errors, set
 @pytest.mark.parametrize(("rise", "stalled"), [(1.0, True), (1.2, False)])
 def test_a_fit_has_stalled_when_its_acceptance_stops_rising(rise, stalled):
     assert after(*(Pilot(0, 0.1, 0.1, 0.1 * rise**k) for k in range(6))).status.stalled == stalled
+
+
+@pytest.mark.parametrize(
+    ("guesses", "rise", "expected"),
+    [((0, 0.2), 0, 0.2), ((0.2, 0.1), 0.2, 0.2), ((0.2, 0.1), 0, 0.02), ((0.2, 0.4), 0.03, 0.1)],
+)
+def test_a_guess_at_the_tails_stands_until_a_batch_has_measured_them(guesses, rise, expected):
+    earlier = Pilot(0, 0.01, 0.3, 0.5, tail_mass=guesses[0])
+    later = Pilot(rise, 0.01, 0.3, 0.5, tail_mass=guesses[1])
+    assert after(earlier, later).status.tail_mass == pytest.approx(expected)
 
 
 def test_a_new_round_has_the_last_one_s_figures_until_it_has_its_own():

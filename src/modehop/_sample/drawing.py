@@ -24,6 +24,7 @@ LADDER_PATHS = 192  # in a cycle with one, each of which is a batch at every lev
 WALKERS_SHARE, FEWEST_CHAIN_WALKERS = 0.25, 8  # of the paths' cost
 ACCEPTED_A_DRAW = 0.3  # about; a poor fit makes more proposals for each draw, to save memory
 ACCEPTED_A_WALK = 1.3  # likewise, before local moves, which would otherwise cover the same ground
+LEAST_EFFICIENCY = 0.1  # of the acceptance: a lower one comes of a single heavy weight
 LONGEST_STRIDE = 128
 LEAST_CYCLES = 8  # as walkers need time to follow a tail
 STICKY_STRIDE = 4  # from which a local move adds little to a draw's cost, and frees a stuck chain
@@ -62,7 +63,8 @@ def planned(
         paths = min(paths, LADDER_PATHS)
     else:
         affordable = budget / (1 + WALKERS_SHARE) / (goal.chains * goal.draws)
-        stride = max(1, int(min(ACCEPTED_A_DRAW / pilots.efficiency, affordable, LONGEST_STRIDE)))
+        efficiency = max(pilots.efficiency, LEAST_EFFICIENCY * pilots.acceptance)
+        stride = max(1, int(min(ACCEPTED_A_DRAW / efficiency, affordable, LONGEST_STRIDE)))
         paths = min(paths, DIRECT_PATHS)
     moves = moves_cost * stride * ladder.level_fraction * ladder.levels / ladder.move.cost
     if not ladder.levels and stride >= STICKY_STRIDE * ladder.move.cost:

@@ -63,6 +63,19 @@ class Pilots:
         return drift < CALM_DRIFT + 2 * (recent[0].error + recent[1].error)
 
     @property
+    def _tail_mass(self) -> float:
+        """The larger recent guess at the tails, cut by as much as the earlier one proved too high.
+
+        The later batch drew from the tails that the earlier had added, and so measured their mass.
+        """
+        if len(self.latest) < RECENT:
+            return max((pilot.tail_mass for pilot in self.latest), default=0)
+        earlier, later = self.latest[-RECENT:]
+        most = abs(later.log_evidence - earlier.log_evidence) + earlier.error + later.error
+        factor = most / earlier.tail_mass if earlier.tail_mass > most else 1
+        return factor * max(earlier.tail_mass, later.tail_mass)
+
+    @property
     def status(self) -> PilotStatus:
         rates = [pilot.acceptance for pilot in self.latest[-2 * STALLING :]]
         gained = sum(rates[STALLING:]) > LEAST_RISE * sum(rates[:STALLING])
@@ -71,7 +84,7 @@ class Pilots:
             self.next_batch,
             self.efficiency,
             acceptance=rates[-1] if rates else 0,
-            tail_mass=max((pilot.tail_mass for pilot in self.latest[-RECENT:]), default=0),
+            tail_mass=self._tail_mass,
             unfinished=any(pilot.unfinished for pilot in self.latest[-1:]),
             settled=self._settled,
             stalled=len(rates) == 2 * STALLING and not gained,
