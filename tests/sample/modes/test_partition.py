@@ -249,12 +249,13 @@ def test_a_peak_that_is_listed_twice_hides_no_valley(rng):
     assert not {*cells[:300]} & {*cells[300:]}
 
 
-def test_a_peak_far_from_all_draws_is_no_location(rng):
-    places = rng.standard_normal((500, 3))
+@pytest.mark.parametrize("dim", [3, 48])
+def test_a_peak_beyond_all_draws_in_one_coordinate_is_no_location(rng, dim):
+    places = rng.standard_normal((500, dim))
     cell = FramedDraws(places, np.zeros(500), places, np.zeros(500), np.full(500, 1 / 500))
-    ellipsoids, cells = refined(cell, np.zeros(500, int), np.zeros(3))
-    for offset, is_its_peak in (0, True), (100, False):
-        place = np.array([[offset, 0.0, 0.0]])
+    ellipsoids, cells = refined(cell, np.zeros(500, int), np.zeros(dim))
+    for offset, is_its_peak in (0, True), (10, False):
+        place = offset * np.eye(1, dim)
         peak = FramedDraws(place, np.ones(1), place, np.ones(1), np.zeros(1))
         tops, peaked = _tops(ellipsoids, cells, peak)
         assert peaked.tolist() == [is_its_peak]

@@ -13,7 +13,7 @@ from ..._engine.mixture import Mixture
 from ..._engine.states import States
 from ..._engine.symmetry import Group
 from ..._evaluation.evaluator import Evaluator
-from ..._geometry import wrapped
+from ..._geometry import displacement, wrapped
 from ..._results.copies import Copies
 from ..._results.report import Report
 from .consensus import Grouping, consensus
@@ -31,7 +31,7 @@ MOST_CELLS = 1000  # with no copies; the distances between all pairs must be che
 BORDER_ERROR = 0.35  # of the mass in dispute on both sides of a border, most of which cancels
 ABOVE_DRAWS = 5  # a peak more than this and the dimension above a cell's draws holds no mass
 BELOW_DRAWS = 1  # and one this far below them is not their top
-BEYOND_DRAWS = 3  # times as far out as any of them, a peak is not theirs either
+BEYOND_DRAWS = 1.5  # times as far out as any of them, in some coordinate, it is not theirs either
 LEADING_SHARE = 0.25  # of the mass of a mode's heaviest cell, in one that may give its location
 MAPPED_DRAWS = 64  # enough to read a symmetry's maps in the user's coordinates
 LOST_FALL = 10  # with the dimension, a fall from a cell's centre that few of its own draws reach
@@ -124,17 +124,16 @@ def _tops(
     rises = peaks.totals - np.array([cell.totals.max() for cell in cells])[owners]
     # The likeliest cell of a peak that has no mass may lie far off. Only many draws can show that.
     reaches = [
-        ellipsoids.distances(cell.places)[:, number].max() if len(cell) >= MANY_DRAWS else np.inf
-        for number, cell in enumerate(cells)
+        abs(displacement(cell.places, centre, ellipsoids.period)).max(axis=0)
+        for cell, centre in zip(cells, ellipsoids.centres, strict=True)
     ]
-    distances = ellipsoids.distances(peaks.places)[np.arange(len(peaks)), owners]
-    far = distances > BEYOND_DRAWS**2 * np.array(reaches)[owners]
+    offsets = abs(displacement(peaks.places, ellipsoids.centres[owners], ellipsoids.period))
+    far = (offsets > BEYOND_DRAWS * np.array(reaches)[owners]).any(axis=1)
+    far &= np.array([len(cell) >= MANY_DRAWS for cell in cells])[owners]
     owners[far | (rises < -BELOW_DRAWS) | (rises > ABOVE_DRAWS + peaks.points.shape[1])] = -1
     tops = [
-        FramedDraws.joined([peaks[owners == number], cell[cell.heights.argmax(0, keepdims=True)]])[
-            :1
-        ]
-        for number, cell in enumerate(cells)
+        peaks[owners == k][:1] if k in owners else cell[cell.heights.argmax(0, keepdims=True)]
+        for k, cell in enumerate(cells)
     ]
     return FramedDraws.joined(tops), np.isin(np.arange(len(cells)), owners)
 
