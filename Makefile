@@ -9,7 +9,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesse
 CORE = setup.py $(wildcard csrc/* src/modehop/_core/*.pyx src/modehop/_core/*.pxd)
 PYTHON_oldest = 3.11
 PYTHON_newest = 3.14
-KERNEL_TESTS = tests/core/test_kernels.py tests/engine/test_invariance.py
+KERNEL_TESTS = tests/core/test_kernels.py tests/engine/test_invariance.py tests/sample/mixture/test_flow.py
 
 .PHONY: demo test test-integrations test-portable test-sanitized test-wheel lint docs dist clean
 .PHONY: test-oldest test-newest

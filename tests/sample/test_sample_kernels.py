@@ -97,6 +97,16 @@ def flow_path(evaluator, fit, rng):
 
 
 @pytest.fixture
+def cube_path(evaluator, fit):
+    """A mixture in which one coordinate is a quantile, so that some of its draws have no image."""
+    unfolding = replace(fit.transport.unfolding, in_cube=np.array([False, True, False]))
+    centres = np.array([[1.0, 0.7, 0], [3, 0.9, 2]])
+    mixture = replace(fit.mixture, centres=centres, factors=fit.mixture.factors * [1, 0.15, 1])
+    in_cube = Fit(Transport(unfolding, PERIOD), mixture, MIRROR)
+    return ReferencePath(evaluator, Reference([fit, in_cube], None, np.array([0.4, 0.6]), []))
+
+
+@pytest.fixture
 def mixture_path(evaluator, fit, rng):
     limits = np.where(PERIOD > 0, WALLS, [[-np.inf], [np.inf]])
     marginals = TailedMarginals.of(exact(rng), 200, limits)
@@ -121,7 +131,7 @@ def atlas_path(evaluator):
     return ReferencePath(evaluator, Atlas(charts, np.array([0.6, 0.4]), MIRROR), True)
 
 
-@pytest.fixture(params=["mixture", "flow", "hamiltonian"])
+@pytest.fixture(params=["mixture", "flow", "cube", "hamiltonian"])
 def kernel(request):
     """A path, its move and a short ladder."""
     if request.param != "hamiltonian":
