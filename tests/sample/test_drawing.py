@@ -52,6 +52,7 @@ def test_a_chain_with_no_ladder_makes_local_moves_if_its_fit_is_poor():
     [
         ([0, 0.01], [0.01, 0.01], True),
         ([0, 0.1], [0.01, 0.01], False),
+        ([0, 0.1], [0.03, 0.02], False),  # a tenth more mass, though within twice the errors
         ([0, 0.01], [0.2, 0.01], False),
         ([0], [0.01], False),
     ],

@@ -15,7 +15,7 @@ RECENT = 2  # batches that must agree; one alone may have missed every heavy wei
 # So many batches must gain this in acceptance over as many before them.
 STALLING, LEAST_RISE = 2, 1.05
 CALM_ERROR = 0.035  # in the log evidence of each, beyond which a few draws decide it
-CALM_DRIFT = 0.02  # between them, beyond twice their errors
+CALM_DRIFT = 0.02  # between them, beyond their errors. A growing tail moves the evidence slowly
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Pilots:
         if len(recent) < RECENT or max(pilot.error for pilot in recent) > CALM_ERROR:
             return False
         drift = abs(recent[0].log_evidence - recent[1].log_evidence)
-        return drift < CALM_DRIFT + 2 * (recent[0].error + recent[1].error)
+        return drift < CALM_DRIFT + recent[0].error + recent[1].error
 
     @property
     def _tail_mass(self) -> float:
