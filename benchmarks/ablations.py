@@ -27,7 +27,7 @@ Switch = Callable[[], AbstractContextManager]
 
 
 def explorer(name: str) -> Switch:
-    return partial(mock.patch.dict, EXPLORERS, {name: EXPLORERS[name]._replace(shares={})})
+    return partial(mock.patch.dict, EXPLORERS, {name: EXPLORERS[name]._replace(explore=nothing)})
 
 
 def replaced(owner: object, name: str, value: object) -> Switch:

@@ -130,6 +130,14 @@ def test_an_exception_is_a_line(monkeypatch):
     assert "no such part" in found["exception"]
 
 
+@pytest.mark.parametrize("name", sorted(ablations.PARTS.keys() & ablations.EXPLORERS.keys()))
+def test_an_explorer_that_is_switched_off_can_still_be_called_in_any_of_its_rounds(name):
+    shares = ablations.EXPLORERS[name].shares
+    with ablations.PARTS[name]():
+        assert ablations.EXPLORERS[name].shares == shares
+        assert ablations.EXPLORERS[name].explore(None, None, None) is None
+
+
 def test_a_run_is_a_line(seed, tmp_path):
     found = run.line_of("readme", seed, options_with(max_evals=1500))
     saved = lines.read(written(tmp_path / "runs", found))["readme", seed]
