@@ -250,10 +250,8 @@ def test_max_time_holds_when_workers_stall(method, kind, stall_after, monkeypatc
     assert_same(run(method, checkpoint=tmp_path / "run"), baseline(method))
 
 
-@pytest.mark.parametrize("ordered", [False, True])
-def test_uneven_costs_leave_few_workers_idle(rng, ordered):
-    costs = rng.lognormal(size=64 * 16).clip(max=20)
-    costs = np.sort(costs) if ordered else costs
+def overtime(costs):
+    """How long the last of 16 workers runs past an even share, in units of the dearest point."""
 
     class Timed:
         size, busy = 16, [0.0] * 16
@@ -268,7 +266,16 @@ def test_uneven_costs_leave_few_workers_idle(rng, ordered):
     mapper(np.zeros((1, 1)), 0)  # which delivers the function
     mapper.pace = 1.0
     np.testing.assert_array_equal(mapper(costs[:, None], 0).values, costs)
-    assert max(pool.busy) < costs.sum() / 16 + 1.5 * costs.max()
+    return (max(pool.busy) - costs.sum() / 16) / costs.max()
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_uneven_costs_leave_few_workers_idle(rng, ordered):
+    batches = rng.lognormal(size=(10, 64 * 16)).clip(max=20)
+    if ordered:
+        batches = np.sort(batches)
+    # Unordered, a batch's is 0.4 with an SD of 0.2. With one task for each worker it is 1.6.
+    assert np.mean([overtime(costs) for costs in batches]) < 0.9
 
 
 def threaded_draws():
