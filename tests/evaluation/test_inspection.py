@@ -58,6 +58,25 @@ def test_single_precision_in_a_run(method, log_prob, fault, seed):
     assert (fault in text and "jax_enable_x64" in text) if fault else "precision" not in text
 
 
+@pytest.mark.parametrize("method", ["sample", "parallel"])
+def test_rounding_is_seen_from_a_start_where_the_log_density_is_zero(method, seed):
+    def log_prob(x):
+        return gaussian((single(x) - np.float32(EPOCH)) / np.float32(0.1))
+
+    text = said(method, log_prob, [EPOCH], prior=[(EPOCH - 2, EPOCH + 2)], rng=seed)
+    assert "rounds x0" in text
+
+
+@pytest.mark.parametrize("max_evals", [4000, 8000])
+def test_one_rounded_coordinate_is_named_by_a_run_that_spends_its_budget(max_evals, seed):
+    def log_prob(x):
+        return gaussian(np.column_stack([x[:, 0], (single(x[:, 1]).astype(float) - EPOCH) / 0.1]))
+
+    prior = [(-5, 5), (EPOCH - 2, EPOCH + 2)]
+    text = said("sample", log_prob, prior=prior, max_evals=max_evals, draws=None, rng=seed)
+    assert "rounds x1" in text
+
+
 def at_peak(log_prob, point, widths, **model):
     evaluator = Evaluator(modehop.Target(log_prob, len(point), vectorized=True, **model))
     point = evaluator.working_points("x0", np.array([point]))[0]

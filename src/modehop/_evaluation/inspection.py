@@ -58,11 +58,11 @@ class Inspection(Coordinates):
             again = points[np.resize(rows, noise.MEASURING_REPEATS)]
             found = noise.spread(self.parts(again)[1], self.parts(again)[1]) or found
         self.noise = self.noise or found
-        self._check_input(self.user_points(points[rows[:1]])[0], values[rows[0]])
+        self._check_input(self.user_points(points[rows[:1]])[0])
 
-    def _check_input(self, point: Array, value: float) -> None:
+    def _check_input(self, point: Array) -> None:
         """The draws will show whether rounding matters."""
-        if self.levels.single and value != 0 and len(self._smooth):
+        if self.levels.single and len(self._smooth):
             with suppress(OutOfBudget):
                 stairs = precision.stair_curvature(self._at_user_points, point, self._smooth)
                 self.precision.rounds_input |= stairs is not None

@@ -9,7 +9,6 @@ import numpy as np
 from .._checks import Array, State
 from .._engine.states import States
 from .._evaluation.evaluator import Evaluator
-from .._geometry import invert_factors
 from .._peaks.probes import search_extent
 from .._results.report import Report
 from . import policy
@@ -55,14 +54,6 @@ def relabelled(
         kept["log_likelihood"] = columns["log_prob"] - log_prior(columns["draws"])
     by_label = partition.columns(evaluator, locations[None], np.zeros((1, len(locations))))
     return kept | {name: column[0][columns["labels"]] for name, column in by_label.items()}
-
-
-def check_precision(evaluator: Evaluator, loop: Loop) -> None:
-    """Have the evaluator judge the model's rounding, beside the widths of the highest peak."""
-    peaks = loop.known.peaks
-    top = peaks.heights.argmax()
-    widths = 1 / np.hypot.reduce(invert_factors(peaks.factors[top]), axis=0)
-    evaluator.check_precision(peaks.points[top], widths)
 
 
 def lasting_points(loop: Loop) -> Array:

@@ -197,7 +197,6 @@ class AutoJob(LastingJob[Cache]):
         """End warm-up, with the modes that label every later draw."""
         loop = cache.loop
         evaluator = self.evaluator
-        answer.check_precision(evaluator, loop)
         evaluator.measure_failures()
         if loop.drawing and loop.drawing.ahead:
             most = min(loop.budget.left(evaluator) / 2, NAMING_COST * evaluator.spent)

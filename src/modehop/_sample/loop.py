@@ -11,6 +11,7 @@ import numpy as np
 
 from .._engine.states import States
 from .._evaluation.evaluator import Evaluator
+from .._geometry import invert_factors
 from . import policy
 from .budget import FIRST_BATCHES, FIRST_SHARE, Budget, first_sizes, usual_climbing
 from .drawing import Drawing, Goal
@@ -45,6 +46,14 @@ def _recording(evaluator: Evaluator, evaluated: list[States]) -> Iterator[None]:
             evaluated[:] = [States.joined(*(States(*parts) for parts in evaluator.record))]
     finally:
         evaluator.record = None
+
+
+def _check_precision(evaluator: Evaluator, known: Known) -> None:
+    """Have the evaluator judge the model's rounding, beside the widths of the highest peak."""
+    peaks = known.peaks
+    top = peaks.heights.argmax()
+    widths = 1 / np.hypot.reduce(invert_factors(peaks.factors[top]), axis=0)
+    evaluator.check_precision(peaks.points[top], widths)
 
 
 @dataclass
@@ -181,6 +190,7 @@ class Loop:
 
     def _freeze(self, evaluator: Evaluator, rng: np.random.Generator) -> bool:
         """Begin a chain from the fit as it stands. Returns whether it could make any draws."""
+        _check_precision(evaluator, self.known)  # now, since the chain may spend all that is left
         frozen = self.fitter.frozen(rng) if self.pilots.latest else None
         if frozen is None:
             return False
