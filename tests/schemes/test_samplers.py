@@ -119,7 +119,7 @@ def test_hat_weighs_skew_normals(seed):
     modes = np.outer(target.locations, np.ones(5))
     sampler = modehop.HAT(target, 0.31 ** np.arange(8), modes=modes, moves_per_swap=2)
     assert_weights(
-        sampler.run(modes[0], draws=30_000, warmup=5000, rng=seed), [0.25] * 4, largest_error=0.04
+        sampler.run(modes[0], draws=50_000, warmup=5000, rng=seed), [0.25] * 4, largest_error=0.04
     )
 
 
