@@ -25,6 +25,13 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_configure(config):
+    """ArviZ writes a file at its first import of each day, for which the workers would race."""
+    if not hasattr(config, "workerinput"):
+        with suppress(ImportError), warnings.catch_warnings(action="ignore"):
+            importlib.import_module("arviz")
+
+
 @pytest.fixture
 def seed():
     """Every test should pass with any seed. MODEHOP_TEST_SEED tries another."""

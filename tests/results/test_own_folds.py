@@ -62,7 +62,10 @@ def test_an_angle_is_wrapped_and_its_copies_meet_across_the_seam(rng):
 
 
 def test_a_result_with_no_modes_folds_and_loses_a_blob_that_the_map_would_change():
-    result = run("parallel", lambda x: (-0.5 * x @ x, {"odd": x[0], "even": x[0] ** 2}), draws=300)
+    def model(x):
+        return -0.5 * x @ x, {"odd": x[0], "even": x[0] ** 2}
+
+    result = run("parallel", model, draws=2000)  # in a short chain, the halves differ by chance
     folded = result.folded(by=lambda p: {"x0": abs(p["x0"])})
     np.testing.assert_allclose(folded["even"], folded["x0"] ** 2)
     with pytest.raises(KeyError, match="'odd' differs between the copies"):
