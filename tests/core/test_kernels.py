@@ -65,9 +65,10 @@ def test_successive_walk_steps_are_uncorrelated_and_have_the_given_shape(rng, di
     white = white.reshape(len(white), -1)
     moments = white.T @ white / len(white)
     identity = np.eye(len(moments))
-    errors = np.sqrt((1 + identity) / len(white))
-    # There are up to tens of thousands of moments.
-    np.testing.assert_array_less(abs(moments - identity), 6.5 * errors)
+    # Steps in 12 or more dimensions share variates with random signs, and such a pair's product has
+    # the variance 3. There are up to tens of thousands of moments.
+    error = np.sqrt(3 / len(white))
+    np.testing.assert_array_less(abs(moments - identity), 6 * error)
 
 
 @pytest.mark.parametrize("scales", [np.ones(6), np.logspace(-8, 8, 6)])

@@ -39,7 +39,7 @@ def test_it_learns_a_badly_scaled_target(seed, move):
         grad=lambda x: -x / scales**2,
     )
     sampler = modehop.ParallelTempering(target, [1], move=move)
-    result = sampler.run(scales, draws=400, warmup=300, chains=12, rng=seed)
+    result = quietly(sampler.run, scales, draws=400, warmup=300, chains=12, rng=seed)
     assert_mean((result.draws / scales) ** 2, 1)
 
 

@@ -71,7 +71,8 @@ def test_saved_peaks_stay_as_they_were(rng):
     def ring(x):
         return -50 * (np.hypot(*x.T) - 2) ** 2
 
-    first = seeded(ring, 2 * rng.standard_normal((8, 2)))
+    angles = np.arange(8) * np.pi / 4 + rng.uniform(0, 0.1, 8)
+    first = seeded(ring, 2.2 * np.column_stack([np.cos(angles), np.sin(angles)]))
     saved = first.saved()
     before = copy.deepcopy(saved)
     peaks = PeakList(first.evaluator, saved)

@@ -132,7 +132,7 @@ def test_an_earlier_release_shows_its_order_and_its_shares_by_its_draws(rng, tmp
 )
 def test_the_walls_of_a_log_prior_are_known(allows, words):
     model = {"log_prior": lambda x: np.where(allows(x), 0, -np.inf), "vectorized": True}
-    result = run("sample", gaussian, model, draws=500, max_evals=20_000)
+    result = run("sample", gaussian, model, draws=2000, max_evals=None)
     assert not result.reweighted(prior=[(0.5, 9), (-9, 0.5)]).warnings
     if words:
         with warns(match=words):

@@ -137,7 +137,7 @@ def test_a_discrete_parameter_works_beside_a_gradient(seed):
         return -0.5 * squares(residuals), np.hstack([0 * x[:, :1], -residuals])
 
     prior = [stats.randint(0, 3)] + [stats.norm()] * (DIM - 1)
-    result = modehop.sample(model, prior=prior, max_evals=200_000, rng=seed, **BATCHED)
+    result = quietly(modehop.sample, model, prior=prior, max_evals=200_000, rng=seed, **BATCHED)
     shares = special.softmax(-(DIM - 1) * (0.3 * np.arange(3)) ** 2 / 4)
     assert_mean(result.draws[..., :1] == np.arange(3), shares)
 

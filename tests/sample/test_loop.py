@@ -8,7 +8,7 @@ import pytest
 from models import assert_evidence, assert_same, gaussian, quietly, two_modes
 
 import modehop
-from modehop._sample import budget, job
+from modehop._sample import budget, job, policy
 from modehop._sample.drawing import Drawing
 from modehop._sample.explore.table import EXPLORERS
 from modehop._schemes.chain import Chain
@@ -24,6 +24,7 @@ def ring(x):
 def test_a_survey_that_could_not_run_lifts_no_doubt(monkeypatch, seed):
     for name in ("population", "chains"):
         monkeypatch.setitem(EXPLORERS, name, EXPLORERS[name]._replace(explore=lambda *_: None))
+    monkeypatch.setattr(policy, "PLAIN_RATE", 1)  # or a lucky fit would need no survey
     with pytest.warns(modehop.ConvergenceWarning, match="no search from the prior"):
         result = modehop.sample(ring, [2, 0], vectorized=True, max_evals=60_000, rng=seed)
     assert result.stats["surveys"] == 0

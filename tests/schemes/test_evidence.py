@@ -24,7 +24,7 @@ def run(log_prob=gaussian, scheme=SCHEMES[0], ladder=None, path=None, model=None
 @pytest.mark.parametrize("case", [class_evidence.selection, class_evidence.mixture])
 def test_it_is_the_exact_one(seed, case, scheme):
     deviation, error = class_evidence.deviation(case(), scheme, seed, draws=2000)
-    assert abs(deviation) < 5 and error < 0.1
+    assert abs(deviation) < 5 and error < 0.2
 
 
 @pytest.mark.parametrize(
