@@ -78,11 +78,11 @@ def test_chains_of_unlike_spread(seed):
 def test_quick_indicators_do_not_crowd_out_a_slow_one(seed):
     def step(state, beta, rng):
         state[:3] = rng.random(3) < 1 / (1 + np.exp(-beta))
-        state[3] = 1 - state[3] if rng.random() < 0.0005 else state[3]
+        state[3] = 1 - state[3] if rng.random() < 0.003 else state[3]
         return state
 
     target = modehop.EnergyTarget(lambda state: -state[:3].sum(), copy=np.copy)
-    sampler = modehop.ParallelTempering(target, [1, 0.5], move=moves.Kernel(step))
+    sampler = modehop.ParallelTempering(target, [1], move=moves.Kernel(step))
     assert says(quietly(sampler.run, np.zeros(4), rng=seed), "x3")
 
 
