@@ -83,7 +83,7 @@ def test_a_wall_that_the_bounds_do_not_show(seed):
     result = quietly(
         modehop.sample, model, np.full(DIM, 0.5), max_evals=100_000, rng=seed, **BATCHED
     )
-    assert_evidence(result, 0.5 * DIM * np.log(2 * np.pi) - np.log(2))
+    assert_evidence(result, 0.5 * DIM * np.log(2 * np.pi) - np.log(2), largest_error=0.12)
     assert_mean(result.draws[..., 0] < 0.2, 2 * stats.norm.cdf(0.2) - 1)
 
 

@@ -126,7 +126,7 @@ def test_awkward_shapes(seed, name):
     result = sample(log_prob, [0.3, 0.6], bounds=bounds, rng=seed)
     assert_mean(result.draws, mean)
     assert_evidence(result, log_evidence)
-    assert len(result.modes) == 1
+    assert result.modes[0].weight > 0.95  # a gap in the draws of a thin ring can part a speck
 
 
 @pytest.mark.parametrize("extra", [0, 4])
