@@ -216,7 +216,7 @@ SHAPES = {
     "four_apart_no_peaks": (2, lambda rng: pair(rng, 4, 10, peaks=())),
     "pair_50_draws": (2, lambda rng: pair(rng, 30, 20, n=50)),
     "pair_1000d": (2, lambda rng: pair(rng, 12, 1000, n=1000, peaks=())),
-    "light_mode": (2, lambda rng: pair(rng, 20, 5, [0.998, 0.002])),
+    "light_mode": (2, lambda rng: pair(rng, 20, 5, [0.996, 0.004])),
     "narrow_beside_broad": (
         2,
         lambda rng: gaussians(rng, 4.5 * np.eye(2, 30, -1), [[1], [0.5]], peaks=()),

@@ -18,9 +18,8 @@ def mixture(rng):
     """Two solutions, of 0.8 and 0.2, that differ only in the share. Each has two copies."""
     means = [[0.2, 1, 5], [0.8, 5, 1], [0.4, 1, 5], [0.6, 5, 1]]
     model = {"prior": {"share": (0, 1), "m1": (0, 9), "m2": (0, 9)}}
-    return exact.gaussians(rng, means, [0.02, 0.2, 0.2], [0.4, 0.4, 0.1, 0.1], model=model).result(
-        rng
-    )
+    widths = [0.02, 0.15, 0.15]  # so that no draw falls outside the prior
+    return exact.gaussians(rng, means, widths, [0.4, 0.4, 0.1, 0.1], model=model).result(rng)
 
 
 def test_modes_that_a_map_lays_together_become_one(mixture):
