@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .._checks import Array, State
+from .._engine.peaks import Peaks
 from .._engine.states import States
 from .._evaluation.evaluator import Evaluator
 from .._peaks.probes import search_extent
@@ -67,9 +68,8 @@ def lasting_points(loop: Loop) -> Array:
     return np.concatenate(found)
 
 
-def _best_point(evaluator: Evaluator, loop: Loop) -> State:
+def _best_point(evaluator: Evaluator, peaks: Peaks) -> State:
     """All that a run with no draws has to show."""
-    peaks = loop.known.peaks
     top = [peaks.heights.argmax()]
     user = evaluator.user_points(peaks.points[top])
     height = evaluator.user_log_prob(peaks.points[top], user, peaks.heights[top])[0]
@@ -82,7 +82,7 @@ def report(evaluator: Evaluator, loop: Loop, partition: Partition | None) -> Rep
     drawing = loop.drawing
     report = Report(known.descent.betas, known.descent.overlaps, swaps_in_chain=False)
     if drawing is None or partition is None:
-        report.stats = _best_point(evaluator, loop)
+        report.stats = _best_point(evaluator, known.peaks)
         return report
     partition.describe(report)
     report.round_trips = drawing.chain.accepted

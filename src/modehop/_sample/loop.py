@@ -9,6 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from .._engine.peaks import Peaks
 from .._engine.states import States
 from .._evaluation.evaluator import Evaluator
 from .._geometry import invert_factors
@@ -48,9 +49,8 @@ def _recording(evaluator: Evaluator, evaluated: list[States]) -> Iterator[None]:
         evaluator.record = None
 
 
-def _check_precision(evaluator: Evaluator, known: Known) -> None:
+def _check_precision(evaluator: Evaluator, peaks: Peaks) -> None:
     """Have the evaluator judge the model's rounding, beside the widths of the highest peak."""
-    peaks = known.peaks
     top = peaks.heights.argmax()
     widths = 1 / np.hypot.reduce(invert_factors(peaks.factors[top]), axis=0)
     evaluator.check_precision(peaks.points[top], widths)
@@ -190,7 +190,7 @@ class Loop:
 
     def _freeze(self, evaluator: Evaluator, rng: np.random.Generator) -> bool:
         """Begin a chain from the fit as it stands. Returns whether it could make any draws."""
-        _check_precision(evaluator, self.known)  # now, since the chain may spend all that is left
+        _check_precision(evaluator, self.known.peaks)  # now, as the chain may spend all the rest
         frozen = self.fitter.frozen(rng) if self.pilots.latest else None
         if frozen is None:
             return False
@@ -243,15 +243,12 @@ class Loop:
 
     def status(self, evaluator: Evaluator) -> Status:
         fit = self.fitter.summary
-        efficiency = self.pilots.efficiency
-        spare = self.budget.spare(evaluator, efficiency, fit.levels)
+        spare = self.budget.spare(evaluator, self.pilots.efficiency, fit.levels)
         if self.stage == Stage.FIT and not self.pilots.latest:  # no batch would mean no draws
             spare = max(spare, self.budget.left(evaluator) // 4)
         after = self.pilots.evidence
         before = self.evidence_before if len(self.surveyed) > 1 else after
-        chain = (
-            self.drawing.status(evaluator) if self.drawing and self.stage >= Stage.CHECK else None
-        )
+        drawing = self.drawing if self.stage >= Stage.CHECK else None
         return Status(
             evaluator.dim,
             evaluator.has_gradient,
@@ -261,12 +258,12 @@ class Loop:
             evaluator.spent,
             spare,
             self.budget.search_left(evaluator),
-            self.budget.final_cost(evaluator, efficiency),
+            self.budget.final_cost(evaluator, self.pilots.efficiency),
             self._search_status(evaluator),
             fit,
             self.pilots.status,
-            chain,
-            peak_fall=best_height(evaluator, self.known) - fit.typical_height,
+            drawing.status(evaluator) if drawing else None,
+            peak_fall=best_height(evaluator.best, self.known) - fit.typical_height,
             weighed_fall=self.known.weighed_height - fit.typical_height,
             typical_fall=typical_fall(evaluator.dim),
             evidence_change=after[0] - before[0],

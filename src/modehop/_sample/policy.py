@@ -1,7 +1,5 @@
 """All that `sample` decides, as pure functions of a `Status`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from . import messages
@@ -55,9 +53,8 @@ def _may_miss_needles(status: Status) -> bool:
     return status.search.has_needles and 0 < surveyed < status.first_sizes[Kind.SURVEY] / 2
 
 
-def _search_doubts(status: Status) -> Iterator[Doubt]:
+def _search_doubts(search: SearchStatus) -> Iterator[Doubt]:
     """The doubts that no better fit would settle."""
-    search = status.search
     agreed = search.peaks_are_gaussian or (_climbs_agree(search) and not search.rugged)
     convinced = search.surveys or (_climbs_agree(search) and search.climbs >= 2 * LEAST_CLIMBS)
     if not convinced and search.evaluations < ENOUGH_SEARCH * search.usual_cost:
@@ -119,7 +116,7 @@ def evidence_is_a_bound(status: Status) -> bool:
 
 def doubts(status: Status) -> list[Doubt]:
     """Every reason not to trust the run as it stands, the most pressing first."""
-    return [*_search_doubts(status), *_fit_doubts(status), *chain_doubts(status)]
+    return [*_search_doubts(status.search), *_fit_doubts(status), *chain_doubts(status)]
 
 
 def _precautions(status: Status, climbs_are_cheap: bool) -> Iterator[Kind]:
@@ -167,7 +164,7 @@ def fit_pays(status: Status) -> bool:
         return False
     if not pilots.batches:
         return True
-    if affordable(status, [doubt.cure for doubt in _search_doubts(status)], status.spare):
+    if affordable(status, [doubt.cure for doubt in _search_doubts(status.search)], status.spare):
         return False
     if status.fit.unweighed or pilots.unfinished:
         return True

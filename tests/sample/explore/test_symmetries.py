@@ -1,6 +1,7 @@
 """Each usual kind of symmetry is found from two or more of its peaks, and is folded."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -92,6 +93,16 @@ def test_each_kind_is_found(rng, kind):
 @pytest.mark.parametrize("kind", ["rows_and_columns", "mirrored_angle"])
 def test_a_slightly_broken_symmetry_is_none(rng, kind):
     assert len(group_found(*symmetric(kind, rng, tilt=0.01), rng)) == 1
+
+
+def test_a_peak_beside_the_summit_does_not_make_a_mirror_count(rng):
+    """A climb can end so in a funnel's neck. A large group would then keep the fit from shears."""
+    evaluator = Evaluator(modehop.Target(lambda x: -0.5 * (x**2).sum(axis=1), 3, vectorized=True))
+    with np.errstate(all="ignore"), evaluator.allowing(10_000):
+        known = climbs.begin(evaluator, States(*evaluator.parts(np.ones((1, 3)))), rng).known
+        points = known.peaks.points + 3
+        known = replace(known, peaks=replace(known.peaks, points=points, heights=evaluator(points)))
+        assert len(symmetries.explore(evaluator, known, rng).known.group) == 1
 
 
 @pytest.mark.parametrize("kind", ["shares", "quarter_turn", "angle_mirrored_off_zero"])

@@ -10,6 +10,7 @@ from ..._checks import Array
 from ..._engine.peaks import Peaks
 from ..._engine.states import States
 from ..._engine.symmetry import Group
+from ..._evaluation.best import Best
 from ..._evaluation.evaluator import Evaluator
 from ..mixture.approximation import Approximation
 from ..mixture.fit import Fit
@@ -75,9 +76,8 @@ class Known:
         return len(self.descent.betas) > 1
 
 
-def best_height(evaluator: Evaluator, known: Known) -> float:
+def best_height(best: Best | None, known: Known) -> float:
     """The log density at the highest peak, or at the best point evaluated if that is higher."""
-    best = evaluator.best
     return max(float(known.peaks.heights.max()), best.value + best.prior if best else -np.inf)
 
 

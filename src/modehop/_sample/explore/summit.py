@@ -29,7 +29,7 @@ SUMMIT_WALKING_SHARE = 0.8  # of a batch, as the first fit's draws may all miss
 
 def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Found | None:
     peaks = PeakList(evaluator, known.peaks)
-    height = best_height(evaluator, known)
+    height = best_height(evaluator.best, known)
     if evaluator.best and height > peaks.heights.max():
         with evaluator.allowing(evaluator.remaining / 4):
             peaks.climb_afresh(evaluator.best.point[None], np.array([height]), aimed=True)
@@ -48,4 +48,4 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         ):
             break  # they have left a neck
     known = replace(known, peaks=peaks.saved())
-    return Found(replace(known, weighed_height=best_height(evaluator, known)), population=fit)
+    return Found(replace(known, weighed_height=best_height(evaluator.best, known)), population=fit)

@@ -24,6 +24,7 @@ MOST_WITNESSES = 48  # as discrete values often agree by chance
 # The witness at the peak alone rules out most maps, and a few far ones nearly all of the rest.
 FIRST_TEST, *LATER_TESTS = np.s_[:1, 1:LEAST_WITNESSES, LEAST_WITNESSES:]
 ELSEWHERE = 4.0  # widths by which it must move the best peak, or it joins no separate modes
+SUMMIT_RISE = 1.0  # in log density: half of what a Gaussian rises midway between such points
 EQUAL_HEIGHTS = 0.01  # for each coordinate and ten more: about what a climb leaves unclimbed
 MOST_SYMMETRIC_DIM = 64  # beyond, there are too many maps to list
 MOST_LISTED, MOST_CANDIDATES, MOST_GENERATORS = 50_000, 4000, 256  # maps, as they are sifted
@@ -168,6 +169,12 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
         )
         return np.asarray(row_norms(gaps @ whitener.T).min(axis=1) > ELSEWHERE)
 
+    def crosses_a_summit(one: Group) -> bool:
+        """Whether the peak and its image flank one summit, as where a climb ends in a funnel."""
+        middle = peak + displacement(one.images(peak[None])[0], peak, evaluator.period) / 2
+        height = evaluator(wrapped(middle, evaluator.lower, evaluator.period))[0]
+        return bool(height > peaks.heights[top] + SUMMIT_RISE)
+
     witnesses = _witnesses(evaluator, known, top, rng)
     if len(witnesses.points) <= LEAST_WITNESSES:
         return None
@@ -180,6 +187,6 @@ def explore(evaluator: Evaluator, known: Known, rng: np.random.Generator) -> Fou
     for row in sorted(passed, key=moved.item):
         one = maps.select(np.array([row]))
         tests = (len(_passed(evaluator, one, witnesses, rows)) for rows in LATER_TESTS)
-        if leads_elsewhere(one, group)[0] and all(tests):
+        if leads_elsewhere(one, group)[0] and all(tests) and not crosses_a_summit(one):
             group = group.with_generator(one, evaluator.period)
     return Found(replace(known, group=group, symmetries_since=evaluator.spent))
