@@ -243,12 +243,12 @@ class Loop:
 
     def status(self, evaluator: Evaluator) -> Status:
         fit = self.fitter.summary
-        spare = self.budget.spare(evaluator, self.pilots.efficiency, fit.levels)
+        efficiency = self.pilots.efficiency
+        spare = self.budget.spare(evaluator, efficiency, fit.levels)
         if self.stage == Stage.FIT and not self.pilots.latest:  # no batch would mean no draws
             spare = max(spare, self.budget.left(evaluator) // 4)
         after = self.pilots.evidence
         before = self.evidence_before if len(self.surveyed) > 1 else after
-        drawing = self.drawing if self.stage >= Stage.CHECK else None
         return Status(
             evaluator.dim,
             evaluator.has_gradient,
@@ -258,11 +258,11 @@ class Loop:
             evaluator.spent,
             spare,
             self.budget.search_left(evaluator),
-            self.budget.final_cost(evaluator, self.pilots.efficiency),
+            self.budget.final_cost(evaluator, efficiency),
             self._search_status(evaluator),
             fit,
             self.pilots.status,
-            drawing.status(evaluator) if drawing else None,
+            self.drawing.status(evaluator) if self.drawing and self.stage >= Stage.CHECK else None,
             peak_fall=best_height(evaluator.best, self.known) - fit.typical_height,
             weighed_fall=self.known.weighed_height - fit.typical_height,
             typical_fall=typical_fall(evaluator.dim),

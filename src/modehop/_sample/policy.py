@@ -1,5 +1,7 @@
 """All that `sample` decides, as pure functions of a `Status`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 from . import messages
