@@ -67,8 +67,8 @@ def test_successive_walk_steps_are_uncorrelated_and_have_the_given_shape(rng, di
     identity = np.eye(len(moments))
     # Steps in 12 or more dimensions share variates with random signs, and such a pair's product has
     # the variance 3. There are up to tens of thousands of moments.
-    error = np.sqrt(3 / len(white))
-    np.testing.assert_array_less(abs(moments - identity), 6 * error)
+    allowed = 6 * np.sqrt(3) if dim >= 12 else 6.5 * np.sqrt(1 + identity)
+    np.testing.assert_array_less(abs(moments - identity), allowed / np.sqrt(len(white)))
 
 
 @pytest.mark.parametrize("scales", [np.ones(6), np.logspace(-8, 8, 6)])

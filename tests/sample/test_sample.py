@@ -126,7 +126,10 @@ def test_awkward_shapes(seed, name):
     result = sample(log_prob, [0.3, 0.6], bounds=bounds, rng=seed)
     assert_mean(result.draws, mean)
     assert_evidence(result, log_evidence)
-    assert result.modes[0].weight > 0.95  # a gap in the draws of a thin ring can part a speck
+    if name == "ring":  # a gap in its draws can part a speck
+        assert result.modes[0].weight > 0.95
+    else:
+        assert len(result.modes) == 1
 
 
 @pytest.mark.parametrize("extra", [0, 4])

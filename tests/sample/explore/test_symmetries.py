@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from models import gaussian
 from scipy import special, stats
 
 import modehop
@@ -86,7 +87,8 @@ def group_found(log_prob, peaks, model, rng):
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_is_found(rng, kind):
     """One search in 80 falls short of the whole group of rows and columns, so it gets a second."""
-    sizes = (len(group_found(*symmetric(kind, rng), rng)) for _ in range(2))
+    tries = 2 if kind == "rows_and_columns" else 1
+    sizes = (len(group_found(*symmetric(kind, rng), rng)) for _ in range(tries))
     assert len(KINDS[kind][0]) in sizes
 
 
@@ -97,7 +99,7 @@ def test_a_slightly_broken_symmetry_is_none(rng, kind):
 
 def test_a_peak_beside_the_summit_does_not_make_a_mirror_count(rng):
     """A climb can end so in a funnel's neck. A large group would then keep the fit from shears."""
-    evaluator = Evaluator(modehop.Target(lambda x: -0.5 * (x**2).sum(axis=1), 3, vectorized=True))
+    evaluator = Evaluator(modehop.Target(gaussian, 3, vectorized=True))
     with np.errstate(all="ignore"), evaluator.allowing(10_000):
         known = climbs.begin(evaluator, States(*evaluator.parts(np.ones((1, 3)))), rng).known
         points = known.peaks.points + 3
